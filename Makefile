@@ -10,7 +10,7 @@ test:
 	@qemu-scripts/prepare
 	cargo test --locked --no-fail-fast
 
-# 32 VMs fight over 8 drives, and a VM reconnects 1,000 times.
+# 32 VMs fight over 8 drives, the daemon is killed and its disk filled, and a VM reconnects 1,000 times.
 SOAK_SECONDS ?= 600
 soak:
 	SOAK_SECONDS=$(SOAK_SECONDS) cargo test --locked --test protocol soak:: -- --nocapture --test-threads 1

@@ -73,6 +73,8 @@ fn every_way_to_leave_is_exactly_one_bus_reset(platform: Platform) {
         a.run(RESERVE).succeeds();
         b.run(DRIVE_READY).conflicts();
     }
+    let logged = |words| daemon.log().lines().filter(|line| line.contains(words)).count();
+    assert_eq!((logged("node-a: VM reset"), logged("node-a: VM powered off")), (3, 3));
 }
 
 fn fifty_driver_rebinds_never_hang(platform: Platform) {

@@ -84,3 +84,13 @@ fn a_drive_is_cleaned_tested_and_told_the_time() {
     a.run("sg_senddiag -t /dev/sg0 && sg_senddiag -t /dev/sg2").succeeds();
     a.run("sg_timestamp --seconds=1700000000 /dev/sg0 && sg_timestamp --srep /dev/sg0").prints("1700000");
 }
+
+#[test]
+fn each_guest_has_a_block_size_of_its_own() {
+    let daemon = Daemon::preset("backup");
+    let [a, b] = Platform::OLD.boot_nodes(&daemon);
+    a.run("mtx -f /dev/sg2 load 1 0 && mt setblk 1024").succeeds();
+    b.run("mt status").prints("Tape block size 0 bytes");
+    b.run("head -c 1000 /dev/zero >/dev/st0 && dd if=/dev/st0 of=/dev/null bs=4K").prints("1000 bytes");
+    a.run("mt status").prints("Tape block size 1024 bytes");
+}

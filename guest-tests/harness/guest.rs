@@ -8,6 +8,7 @@ use std::process::{Child, Command};
 use std::thread;
 use std::time::Instant;
 
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{DEADLINE, Reply, monitor, script, wait_until};
@@ -105,6 +106,15 @@ impl Guest {
         self.monitor("cont");
     }
 
+    /// Suspends to RAM, does something meanwhile, and wakes up.
+    pub fn suspend(&self, meanwhile: impl FnOnce()) {
+        self.send("echo deep >/sys/power/mem_sleep && echo mem >/sys/power/state");
+        wait_until("the guest sleeps", || self.qmp("query-status", json!({}))["status"] == "suspended");
+        meanwhile();
+        self.monitor("system_wakeup");
+        assert_eq!(self.read_until("@@exit ").1, "0");
+    }
+
     pub fn power_off(mut self) {
         self.send("poweroff -f");
         self.wait_for_exit();
@@ -131,8 +141,12 @@ impl Guest {
     }
 
     fn monitor(&self, command: &str) {
+        self.qmp(command, json!({}));
+    }
+
+    pub fn qmp(&self, command: &str, arguments: Value) -> Value {
         println!("{}: {command}", self.name);
-        monitor::execute(&self.files.path().join("monitor"), command);
+        monitor::execute(&self.files.path().join("monitor"), command, arguments)
     }
 
     /// Gives the agent a command without waiting for its reply.

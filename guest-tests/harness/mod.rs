@@ -38,6 +38,11 @@ impl Platform {
         std::array::from_fn(|n| self.launch(daemon, nodes[n], "", "")).map(settled)
     }
 
+    /// The QEMU argument for a guest that is going to suspend.
+    pub fn wakeable_kernel(self) -> String {
+        format!("-kernel '{}'", script(&format!("../target/guest/linux-{}/vmlinuz", self.linux)).display())
+    }
+
     pub fn boot(self, daemon: &Daemon, vm: &str) -> Guest {
         self.boot_with(daemon, vm, "", "")
     }

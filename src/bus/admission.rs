@@ -21,6 +21,7 @@ pub(super) struct Call<'a> {
     pub vm: &'a Vm,
     pub gate: MutexGuard<'a, Gate>,
     pub command: Command<'a>,
+    pub is_from_firmware: bool,
     pub before_waiting: &'a dyn Fn(),
 }
 
@@ -82,7 +83,11 @@ impl Unit {
         if obstacle.is_some() {
             return Err(Failure::Conflict);
         }
-        self.attentions.take(vm.id, |_| true).map_or(Ok(()), |attention| Err(attention.into()))
+        // A device reports its deferred errors itself, with the residue of the command that meets one.
+        let is_for_device = matches!(self.commands.find(cdb), Some((_, Server::Device)));
+        self.attentions
+            .take(vm.id, |sense| !(is_for_device && sense.is_deferred()))
+            .map_or(Ok(()), |attention| Err(attention.into()))
     }
 
     /// Whether `from` may have the robot load or unload this unit.
@@ -91,9 +96,9 @@ impl Unit {
     }
 
     fn serve(&self, gate: MutexGuard<'_, Gate>, mut task: Task, handler: Handler, before_waiting: &dyn Fn()) {
-        let vm = task.vm.clone();
+        let (vm, is_from_firmware) = (task.vm.clone(), task.request.is_from_firmware());
         let command = self.command(&mut task);
-        let mut call = Call { unit: self, vm: &vm, gate, command, before_waiting };
+        let mut call = Call { unit: self, vm: &vm, gate, command, is_from_firmware, before_waiting };
         let outcome = handler(&mut call);
         let reason = self.reason(&call.gate, &vm, &call.command.cdb, outcome);
         drop(call);

@@ -21,8 +21,8 @@ pub use events::{Event, EventKind, Events, Filter};
 pub use faults::{Effect, Fault};
 pub use report::{BusReport, DeviceReport, VmReport};
 pub use task::{Function, Request};
-pub use unit::{Unit, UnitParts};
-pub use vm::{Departure, Policy, Roster, Vm, VmState};
+pub use unit::{Lun, Unit, UnitParts};
+pub use vm::{Departure, Policy, Roster, Vm, VmEvent, VmState};
 
 use crate::device::Reset;
 use crate::device::models::Profile;
@@ -66,9 +66,14 @@ impl Bus {
         match self.units.get(&address) {
             Some(unit) => unit.submit(Task::new(vm.clone(), request), before_waiting),
             None => {
+                // Only a scan asks for a target that is not there.
+                if self.target(address.target).next().is_none() && vm.may_scan.swap(false, Ordering::SeqCst) {
+                    before_waiting();
+                    self.report_vm(vm, VmEvent::Booted);
+                }
                 let outcome = self.reach(vm, address.target).and_then(|()| {
-                    let luns: Vec<u16> = self.target(address.target).map(|unit| unit.address.lun).collect();
-                    primary::answer_for_absent_unit(vm.id, &mut *request, &luns)
+                    let luns = self.target(address.target).next().map_or(&[][..], |unit| &unit.luns);
+                    primary::answer_for_absent_unit(vm.id, &mut *request, luns)
                 });
                 request.complete(outcome);
             }
@@ -126,15 +131,48 @@ impl Bus {
         units.iter().for_each(|unit| unit.wait_for_aborts());
     }
 
+    pub fn report_vm(&self, vm: &Vm, event: VmEvent) {
+        let say = |text: &str| self.events.record(EventKind::Lifecycle, Some(&vm.name), None, text.to_owned());
+        let tell_units = |chore: Chore| self.units().for_each(|unit| unit.assign(chore));
+        vm.may_scan.store(event == VmEvent::DriverStarted, Ordering::SeqCst);
+        match event {
+            VmEvent::Connected => say("connected"),
+            VmEvent::DriverStarted => {}
+            VmEvent::Rejoined | VmEvent::Retried => tell_units(Chore::Distrust(vm.id)),
+            VmEvent::Departed(departure) => self.depart(vm, departure),
+            VmEvent::Explained(departure) => log::info!(target: &vm.name, "{}: {}", vm.name, departure.words()),
+            VmEvent::CutOffAgain => self.units().for_each(|unit| {
+                unit.begin_reset(Reset::NexusLoss(vm.id));
+                unit.wait_for_aborts();
+            }),
+            VmEvent::Booted => {}
+        }
+        match event {
+            VmEvent::Rejoined => say("was running before it connected, so it must position a tape before writing"),
+            VmEvent::Booted | VmEvent::Departed(Departure::PowerOff) | VmEvent::Explained(Departure::PowerOff) => {
+                tell_units(Chore::Forget(vm.id))
+            }
+            _ => {}
+        }
+    }
+
+    /// `news` is what to log: a fault that ended the connection, or none.
+    pub fn disconnected(&self, vm: &Vm, news: Option<Option<&str>>) {
+        if let Some(fault) = news {
+            let text = fault.map_or_else(|| "disconnected".to_owned(), |fault| format!("connection ended: {fault}"));
+            self.events.record(EventKind::Lifecycle, Some(&vm.name), None, text);
+        }
+        *vm.state.lock() = VmState::Absent;
+    }
+
     /// Delivers a VM's reboot or power-off as its policy says.
-    pub fn depart(&self, vm: &Vm, departure: Departure) {
+    fn depart(&self, vm: &Vm, departure: Departure) {
         let policy = match vm.policy(departure) {
             // A reset cannot travel over a link that is down.
             Policy::HardReset if vm.check_link().is_err() => Policy::NexusLoss,
             policy => policy,
         };
         self.apply(vm, policy, departure.words());
-        self.units().for_each(|unit| unit.assign(Chore::Forget(vm.id)));
         vm.count(policy);
     }
 
@@ -145,13 +183,6 @@ impl Bus {
             Policy::PowerCycle => (Reset::PowerCycle, "power cycle"),
         };
         self.reset(self.units(), reset, Some(vm), &format!("{because}: {words}"));
-    }
-
-    /// The VM was running before this daemon was.
-    pub fn rejoin(&self, vm: &Vm) {
-        self.units().for_each(|unit| unit.assign(Chore::Distrust(vm.id)));
-        let text = "was running before it connected, so it must position a tape before writing".to_owned();
-        self.events.record(EventKind::Lifecycle, Some(&vm.name), None, text);
     }
 
     pub fn set_link(&self, vm: &Vm, up: bool) {

@@ -30,7 +30,7 @@ const fn reserve_out(name: &'static str, action: u8) -> Row<Handler> {
 const TABLE: &[Row<Handler>] = &[
     row("INQUIRY", &[0x12, 0x01, X, X, X, 0], EXEMPT, |call| call.unit.identity.inquire(&mut call.command)),
     row("REQUEST SENSE", &[0x03, 0, 0, 0, X, 0], EXEMPT, primary::request_sense),
-    row("REPORT LUNS", &[0xA0, 0, X, 0, 0, 0, X, X, X, X, 0, 0], EXEMPT, |call| primary::report_luns(&mut call.command, &call.unit.luns)),
+    row("REPORT LUNS", &[0xA0, 0, X, 0, 0, 0, X, X, X, X, 0, 0], EXEMPT, |call| primary::report_luns(&mut call.command, &call.unit.luns, call.is_from_firmware)),
     row::<Handler>("REPORT SUPPORTED OPERATION CODES", &[0xA3, 0x1F, 0x87, X, X, X, X, X, X, X, 0, 0], READ, report_opcodes).action(0x0C),
     row("RESERVE(6)", &[0x16, 0x1F, X, X, X, 0], RESERVE, reserving::reserve),
     row("RELEASE(6)", &[0x17, 0x1F, X, 0, 0, 0], RELEASE, reserving::release),

@@ -22,6 +22,7 @@ struct Keys {
 
 impl Document for Keys {
     const KIND: &'static str = "reservations";
+    const KEEPS_SPARE: bool = true;
 
     fn is_sound(&self) -> bool {
         self.kind.is_none_or(|code| Type::from_code(code).is_some() && !self.keys.is_empty())

@@ -11,6 +11,8 @@ use crate::scsi::{Cdb, Failure, InitiatorId, Result, Transfer};
 pub trait Request: Send {
     fn cdb(&self) -> Cdb;
     fn tag(&self) -> u64;
+    /// Whether boot firmware sent it, and not an operating system.
+    fn is_from_firmware(&self) -> bool;
     fn data(&mut self) -> &mut dyn Transfer;
     fn complete(self: Box<Self>, outcome: Result);
 }

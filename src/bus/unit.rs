@@ -23,6 +23,13 @@ use crate::media::{self, Folder, Name};
 use crate::reservation::Reservations;
 use crate::scsi::{Command, Failure, InitiatorId, Result, Sense};
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Lun {
+    pub number: u16,
+    /// SeaBIOS would boot from a disk here sooner than from the guest's own virtio or NVMe disk.
+    pub hidden_from_firmware: bool,
+}
+
 pub struct UnitParts {
     pub name: Name,
     pub address: Address,
@@ -30,7 +37,7 @@ pub struct UnitParts {
     pub device: Arc<Mutex<dyn Device>>,
     pub attentions: Arc<Attentions>,
     /// All LUNs of the unit's target.
-    pub luns: Vec<u16>,
+    pub luns: Vec<Lun>,
 }
 
 /// What admission looks at.
@@ -46,7 +53,7 @@ pub struct Unit {
     pub name: Name,
     pub address: Address,
     pub identity: Identity,
-    pub(super) luns: Vec<u16>,
+    pub(super) luns: Vec<Lun>,
     /// The size of a disk, for its extents.
     pub(super) blocks: u64,
     pub(super) commands: CommandSet,
@@ -175,9 +182,10 @@ impl Unit {
         tasks.verdict.take()
     }
 
-    /// Since a command was admitted, its cartridge may have been changed or its earlier writes lost.
+    /// Since a command was admitted, another VM may have changed what it would do.
     fn check_still_safe(&self, from: InitiatorId) -> Result {
-        let is_urgent = |sense: &Sense| *sense == Sense::MEDIUM_CHANGED || sense.is_deferred();
+        let is_urgent =
+            |sense: &Sense| [Sense::MEDIUM_CHANGED, Sense::MODES_CHANGED, Sense::KEY_CHANGED].contains(sense);
         self.attentions.take(from, is_urgent).map_or(Ok(()), |sense| Err(sense.into()))
     }
 

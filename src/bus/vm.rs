@@ -21,18 +21,43 @@ pub enum Policy {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Departure {
-    /// A reboot, a reset, or the unloading of the driver.
+    /// The driver has gone, and it is too early to say why.
+    DriverStopped,
+    /// A reboot, a reset, a suspend, or a reload of the driver.
     Reset,
     PowerOff,
+    /// The daemon has ended the connection because of a fault. The VM may be running on.
+    CutOff,
 }
 
 impl Departure {
     pub(super) fn words(self) -> &'static str {
         match self {
+            Self::DriverStopped => "VM stopped its driver",
             Self::Reset => "VM reset",
             Self::PowerOff => "VM powered off",
+            Self::CutOff => "VM cut off",
         }
     }
+}
+
+/// What a transport can tell of a VM's life.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VmEvent {
+    Connected,
+    /// It runs a new system, which believes nothing about the devices.
+    Booted,
+    /// A driver has started. A new one scans the bus next; one that wakes from a suspend does not.
+    DriverStarted,
+    /// It was running before it connected.
+    Rejoined,
+    Departed(Departure),
+    /// What the last `DriverStopped` turned out to be.
+    Explained(Departure),
+    /// Like `Rejoined` and a departure, for a VM that keeps coming back with the same fault.
+    /// Neither is logged, and nobody else is disturbed.
+    Retried,
+    CutOffAgain,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,6 +79,8 @@ pub struct Vm {
     on_power_off: Policy,
     pub state: Mutex<VmState>,
     pub(super) link_up: AtomicBool,
+    /// A scan of the bus would now show that the driver is a new one.
+    pub(super) may_scan: AtomicBool,
     /// How often the VM has caused each policy's event.
     pub(super) caused: Mutex<[u64; 3]>,
 }
@@ -67,14 +94,15 @@ impl Vm {
             on_power_off,
             state: Mutex::default(),
             link_up: AtomicBool::new(true),
+            may_scan: AtomicBool::new(false),
             caused: Mutex::default(),
         }
     }
 
     pub fn policy(&self, departure: Departure) -> Policy {
         match departure {
-            Departure::Reset => self.on_reset,
-            Departure::PowerOff => self.on_power_off,
+            Departure::DriverStopped | Departure::Reset => self.on_reset,
+            Departure::PowerOff | Departure::CutOff => self.on_power_off,
         }
     }
 

@@ -72,7 +72,7 @@ impl Entry {
             model: label.model,
             serial: label.serial,
             worm: label.worm,
-            protected: label.protected,
+            protected: label.protected || shelf.is_read_only(barcode),
             cleanings_left: label.cleanings_left,
             loads: label.loads,
             partitions,

@@ -8,12 +8,12 @@ use parking_lot::Mutex;
 use super::config::{ChangerConfig, Config, UnitConfig};
 use super::operator::Operator;
 use super::{Home, Result};
-use crate::bus::{Bus, EventKind, Events, Roster, Unit, UnitParts, Vm};
+use crate::bus::{Bus, EventKind, Events, Lun, Roster, Unit, UnitParts, Vm};
 use crate::device::changer::{Bay, Changer, MoveObserver};
 use crate::device::disk::Disk;
-use crate::device::tape::{Drive, Surroundings};
+use crate::device::tape::{Drive, Journal, Surroundings};
 use crate::device::{Alarm, Attentions, Device};
-use crate::media::{DiskImage, Folder, Name};
+use crate::media::{DiskImage, Folder, Name, create_private_dir};
 
 pub struct Assembly {
     pub bus: Arc<Bus>,
@@ -30,6 +30,7 @@ impl Assembly {
         let mut operator = Operator::new(home, config.clone())?;
         let alarm = Arc::new(Alarm::default());
 
+        create_private_dir(&home.run_dir())?;
         for drive in &config.drives {
             let UnitConfig { name, identity, .. } = &drive.unit;
             let device = wiring.attach(&drive.unit, |attentions| {
@@ -56,6 +57,10 @@ impl Assembly {
             wiring.attach(&disk.unit, |attentions| Disk::new(image, disk.size, attentions))?;
         }
         operator.load_drives()?;
+        for (name, drive) in &operator.drives {
+            let vms = config.vms.iter().map(|vm| (vm.id, vm.name.clone())).collect();
+            drive.lock().resume(Journal::open(&home.run_dir().join(format!("{name}.journal")), vms));
+        }
         let bus = Arc::new(Bus::new(wiring.roster, wiring.events, wiring.units.into_values().collect()));
         Ok(Self { bus, operator, alarm })
     }
@@ -78,7 +83,9 @@ impl Wiring<'_> {
         let attentions = Arc::new(Attentions::new(self.roster.0.iter().map(|vm| vm.id)));
         let device = Arc::new(Mutex::new(build(attentions.clone())));
         let neighbours = self.config.units().filter(|other| other.address.target == unit.address.target);
-        let mut luns: Vec<u16> = neighbours.map(|other| other.address.lun).collect();
+        let lun =
+            |other: &UnitConfig| Lun { number: other.address.lun, hidden_from_firmware: other.hidden_from_firmware };
+        let mut luns: Vec<Lun> = neighbours.map(lun).collect();
         luns.sort_unstable();
         let (name, identity) = (unit.name.clone(), unit.identity.clone());
         let parts = UnitParts { name, address: unit.address, identity, device: device.clone(), attentions, luns };

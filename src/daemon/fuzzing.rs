@@ -104,6 +104,10 @@ impl Request for Buffers {
         0
     }
 
+    fn is_from_firmware(&self) -> bool {
+        false
+    }
+
     fn data(&mut self) -> &mut dyn Transfer {
         self
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::config::Config;
 use super::{Error, Result};
-use crate::media::{Folder, HostFolder, Name, PathContext, Shelf, create_private_dir, try_lock};
+use crate::media::{Folder, HostFolder, Name, PathContext, Shelf, create_private_dir, random, try_lock};
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub enum Preset {
@@ -18,16 +18,20 @@ pub enum Preset {
     Cluster,
     /// Two VMs and two LTO-7 drives in a library with mail slots
     Lto,
+    /// The same library for VMs that only want tape: one's reboot disturbs no other
+    Backup,
 }
 
 impl Preset {
-    fn text(self) -> String {
-        let (start, superloader) = (include_str!("presets/start.toml"), include_str!("presets/superloader.toml"));
-        match self {
-            Self::Default => [start, superloader].join("\n"),
-            Self::Cluster => [start, include_str!("presets/cluster.toml"), superloader].join("\n"),
-            Self::Lto => [start, include_str!("presets/lto.toml")].join("\n"),
-        }
+    fn text(self, serial_seed: &str) -> String {
+        let (vms, superloader) = (include_str!("presets/vms.toml"), include_str!("presets/superloader.toml"));
+        let tables: &[&str] = match self {
+            Self::Default => &[vms, superloader],
+            Self::Cluster => &[vms, include_str!("presets/cluster.toml"), superloader],
+            Self::Lto => &[vms, include_str!("presets/lto.toml")],
+            Self::Backup => &[include_str!("presets/backup.toml"), include_str!("presets/lto.toml")],
+        };
+        format!(include_str!("presets/start.toml"), serial_seed = serial_seed, tables = tables.join("\n").trim_end())
     }
 }
 
@@ -82,11 +86,12 @@ impl Home {
     pub fn init(&self, preset: Preset) -> Result {
         create_private_dir(&self.0)?;
         let path = self.config_path();
+        let text = preset.text(&hex::encode(random::<8>().at(&path)?));
         let mut file = match File::options().write(true).create_new(true).mode(0o600).open(&path) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => return Err(Error::ConfigExists(path)),
             opened => opened.at(&path)?,
         };
-        let written = file.write_all(preset.text().as_bytes()).and_then(|()| file.sync_all());
+        let written = file.write_all(text.as_bytes()).and_then(|()| file.sync_all());
         Ok(written.inspect_err(|_| _ = fs::remove_file(&path)).at(&path)?)
     }
 

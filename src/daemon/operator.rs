@@ -12,7 +12,7 @@ use super::config::Config;
 use super::{Error, Home, Result, Unknown, stock};
 use crate::device::changer::Changer;
 use crate::device::tape::Drive;
-use crate::media::{Inventory, Name, Place, Shelf, Whereabouts};
+use crate::media::{self, Inventory, Name, Place, Shelf, Whereabouts};
 use crate::scsi::{Failure, Sense};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -110,6 +110,9 @@ impl Operator {
     }
 
     fn protect(&self, barcode: &Name, protected: bool) -> Result<String> {
+        if !protected && self.shelf.is_read_only(barcode) {
+            return Err(media::Error::ReadOnly(self.shelf.0.join(&**barcode)).into());
+        }
         let _robot = self.place_of(barcode).and_then(|place| self.changer_of(&place.device)).map(|robot| robot.lock());
         let drive = self.place_of(barcode).and_then(|place| self.drive_at(&place)).map(|drive| drive.lock());
         match drive {

@@ -28,7 +28,9 @@ pub fn take_stock(config: &Config, shelf: &Shelf, inventory: &mut Inventory) -> 
     }
     // In this order a crash leaves a cartridge without a place, never a place without its cartridge.
     shelf.create(&blanks)?;
-    Ok(inventory.record(plan.cartridges)?)
+    inventory.record(plan.cartridges)?;
+    inventory.reserve_spare();
+    Ok(())
 }
 
 /// Mail slots, then slots, and last those that a cartridge in a drive is expected back in.

@@ -41,6 +41,11 @@ impl Attentions {
         Some(queue.remove(queue.iter().position(wanted)?))
     }
 
+    /// The initiators that have a deferred error waiting.
+    pub fn with_deferred_error(&self) -> Vec<InitiatorId> {
+        self.0.lock().iter().filter(|(_, queue)| queue.iter().any(Sense::is_deferred)).map(|(id, _)| *id).collect()
+    }
+
     pub fn retain(&self, keep: impl Fn(&Sense) -> bool) {
         self.0.lock().values_mut().for_each(|queue| queue.retain(&keep));
     }

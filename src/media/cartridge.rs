@@ -35,6 +35,10 @@ impl Cartridge {
                 None if label.earlier_commits == 0 && Partition::holds_records(&*folder, number) => {
                     return Err(Error::StaleLabel(folder.path(LABEL)));
                 }
+                None if folder.is_read_only() => {
+                    partitions.push(Partition::blank_stand_in()?);
+                    continue;
+                }
                 None => {
                     let salt = u32::from_le_bytes(random().at(&folder.path(LABEL))?);
                     Partition::create(&*folder, number, salt)?;
@@ -68,6 +72,15 @@ impl Cartridge {
     pub fn commits(&self) -> u64 {
         let current = self.partitions.iter().map(Partition::commits);
         current.fold(self.label.earlier_commits, u64::wrapping_add)
+    }
+
+    pub fn is_read_only(&self) -> bool {
+        self.folder.is_read_only()
+    }
+
+    /// By its tab, or because its files are read-only.
+    pub fn is_protected(&self) -> bool {
+        self.label.protected || self.is_read_only()
     }
 
     pub fn is_blank(&self) -> bool {

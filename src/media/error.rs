@@ -23,7 +23,7 @@ pub enum Error {
     Damaged(PathBuf),
     #[error("{} is that of a blank, but there is data beside it; restore the whole cartridge from one copy", .0.display())]
     StaleLabel(PathBuf),
-    #[error("{} is read-only, and a cartridge is locked even for reading; copy it to a writable place", .0.display())]
+    #[error("{} is read-only; make it and its files writable first", .0.display())]
     ReadOnly(PathBuf),
     #[error("{} holds {actual} bytes, more than the configured {wanted}; raise the size or move the file away", path.display())]
     WouldShrink { path: PathBuf, actual: u64, wanted: u64 },

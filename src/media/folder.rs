@@ -7,7 +7,10 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{PathContext, Result, writeback};
+use rustix::fs::{Access, CWD, FallocateFlags, RenameFlags, access, fallocate, renameat_with};
+use rustix::io::Errno;
+
+use super::{Error, PathContext, Result, writeback};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Open {
@@ -21,9 +24,14 @@ pub trait Folder: Send + Sync {
     fn path(&self, name: &str) -> PathBuf;
     fn open(&self, name: &str, how: Open) -> Result<Box<dyn Blob>>;
     fn rename(&self, from: &str, to: &str) -> Result;
+    /// Swaps two names at once. Not every file system can.
+    fn exchange(&self, one: &str, other: &str) -> Result;
     fn remove(&self, name: &str) -> Result;
     /// Makes the names in the folder durable.
     fn sync(&self) -> Result;
+    fn is_read_only(&self) -> bool {
+        false
+    }
 }
 
 pub trait Blob: Send {
@@ -32,6 +40,10 @@ pub trait Blob: Send {
     fn read(&self, offset: u64, buffer: &mut [u8]) -> Result;
     fn write(&self, offset: u64, bytes: &[u8]) -> Result;
     fn sync(&self) -> Result;
+    /// Sets room aside for later writes, where the file system can. The size stays.
+    fn reserve(&self, _bytes: Range<u64>) -> Result {
+        Ok(())
+    }
     /// A hint that shortens the next `sync`. It promises nothing.
     fn start_writeback(&self, _bytes: Range<u64>) {}
 }
@@ -53,6 +65,10 @@ impl Folder for HostFolder {
         fs::rename(self.path(from), self.path(to)).at(&self.path(to))
     }
 
+    fn exchange(&self, one: &str, other: &str) -> Result {
+        renameat_with(CWD, self.path(one), CWD, self.path(other), RenameFlags::EXCHANGE).at(&self.path(other))
+    }
+
     fn remove(&self, name: &str) -> Result {
         fs::remove_file(self.path(name)).at(&self.path(name))
     }
@@ -60,6 +76,63 @@ impl Folder for HostFolder {
     fn sync(&self) -> Result {
         File::open(&self.0).and_then(|dir| dir.sync_all()).at(&self.0)
     }
+}
+
+impl HostFolder {
+    /// Whether the folder and its files may be changed. Their modes bind root too.
+    pub fn is_writable(&self) -> bool {
+        let is_writable = |path: &Path| {
+            let is_forbidden = matches!(access(path, Access::WRITE_OK), Err(Errno::ACCESS | Errno::PERM | Errno::ROFS));
+            !is_forbidden && !path.metadata().is_ok_and(|metadata| metadata.permissions().readonly())
+        };
+        is_writable(&self.0)
+            && fs::read_dir(&self.0).into_iter().flatten().flatten().all(|file| is_writable(&file.path()))
+    }
+}
+
+/// A folder in which nothing is changed.
+pub struct ReadOnly(pub HostFolder);
+
+impl ReadOnly {
+    fn refuse<T>(&self) -> Result<T> {
+        Err(Error::ReadOnly(self.0.0.clone()))
+    }
+}
+
+impl Folder for ReadOnly {
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path(name)
+    }
+
+    fn open(&self, name: &str, how: Open) -> Result<Box<dyn Blob>> {
+        if how == Open::Read { self.0.open(name, how) } else { self.refuse() }
+    }
+
+    fn rename(&self, _from: &str, _to: &str) -> Result {
+        self.refuse()
+    }
+
+    fn exchange(&self, _one: &str, _other: &str) -> Result {
+        self.refuse()
+    }
+
+    fn remove(&self, _name: &str) -> Result {
+        self.refuse()
+    }
+
+    fn sync(&self) -> Result {
+        Ok(())
+    }
+
+    fn is_read_only(&self) -> bool {
+        true
+    }
+}
+
+/// A file without a name, for what a read-only cartridge lacks.
+pub fn scratch_file() -> Result<Box<dyn Blob>> {
+    let path = std::env::temp_dir();
+    Ok(Box::new(HostFile { file: Arc::new(tempfile::tempfile().at(&path)?), path }))
 }
 
 struct HostFile {
@@ -86,6 +159,13 @@ impl Blob for HostFile {
 
     fn sync(&self) -> Result {
         self.file.sync_data().at(&self.path)
+    }
+
+    fn reserve(&self, bytes: Range<u64>) -> Result {
+        match fallocate(&*self.file, FallocateFlags::KEEP_SIZE, bytes.start, bytes.end - bytes.start) {
+            Err(full @ (Errno::NOSPC | Errno::DQUOT)) => Err(full).at(&self.path),
+            _ => Ok(()),
+        }
     }
 
     fn start_writeback(&self, bytes: Range<u64>) {

@@ -78,6 +78,7 @@ struct Ledger {
 
 impl Document for Ledger {
     const KIND: &'static str = "inventory";
+    const KEEPS_SPARE: bool = true;
 
     fn is_sound(&self) -> bool {
         let mut taken = HashSet::new();
@@ -113,6 +114,11 @@ impl Inventory {
 
     pub fn content(&self, place: &Place) -> Option<&Name> {
         self.contents.get(place)
+    }
+
+    /// Sets room aside, so that the robot can move when the disk is full.
+    pub fn reserve_spare(&self) {
+        self.ledger.reserve_spare();
     }
 
     /// Records all of the changes durably, or none.

@@ -46,7 +46,7 @@ pub fn crc32c(bytes: &[u8]) -> u32 {
 }
 
 /// Fills `bytes` from the kernel's random number generator.
-fn random<const N: usize>() -> std::io::Result<[u8; N]> {
+pub fn random<const N: usize>() -> std::io::Result<[u8; N]> {
     let mut bytes = [0; N];
     // A request of up to 256 bytes is never cut short.
     rustix::rand::getrandom(&mut bytes[..], rustix::rand::GetRandomFlags::empty())?;

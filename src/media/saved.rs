@@ -11,11 +11,16 @@ use super::folder::Open;
 use super::{Error, Folder, Result, crc32c};
 
 const VERSION: u32 = 1;
+/// Far more than one change adds, such as a move or a key.
+const GROWTH: u64 = 8 << 10;
 const MAX_SIZE: u64 = 256 << 20;
 
 pub trait Document: Serialize + DeserializeOwned + Clone + PartialEq {
     /// Says in the file what it holds.
     const KIND: &'static str;
+
+    /// The replaced file stays as the draft of the next change, which so needs no room on a full disk.
+    const KEEPS_SPARE: bool = false;
 
     /// Whether the content keeps the rules that its type cannot express.
     fn is_sound(&self) -> bool {
@@ -34,6 +39,11 @@ pub struct Saved<T> {
 
 impl<T: Document> Saved<T> {
     pub fn load(folder: Arc<dyn Folder>, name: &str) -> Result<Self> {
+        // A reader without the lock can open a file just before it becomes the spare and is overwritten.
+        Self::read(folder.clone(), name).or_else(|_| Self::read(folder, name))
+    }
+
+    fn read(folder: Arc<dyn Folder>, name: &str) -> Result<Self> {
         let path = folder.path(name);
         let file = folder.open(name, Open::Read)?;
         let mut bytes = vec![0; file.size()?.min(MAX_SIZE) as usize];
@@ -74,21 +84,40 @@ impl<T: Document> Saved<T> {
         }
         self.replace(&value)?;
         if let Err(error) = self.folder.sync() {
-            // The new file has its name already, and a restart would find it.
+            // The new file has its name already, and a restart would find it. The spare may yet
+            // turn out to be the file, so it is not overwritten.
+            _ = self.folder.remove(&self.draft());
             _ = self.replace(&self.value).and_then(|()| self.folder.sync());
             return Err(error);
         }
         (self.value, self.intact) = (value, true);
+        self.reserve_spare();
         Ok(())
     }
 
+    fn draft(&self) -> String {
+        format!(".{}.new", self.name)
+    }
+
     fn replace(&self, value: &T) -> Result {
-        let draft = format!(".{}.new", self.name);
+        let (draft, bytes) = (self.draft(), encode(value));
         let file = self.folder.open(&draft, Open::Create)?;
-        file.resize(0)?;
-        file.write(0, &encode(value))?;
+        file.write(0, &bytes)?;
+        file.resize(bytes.len() as u64)?;
         file.sync()?;
-        self.folder.rename(&draft, &self.name)
+        if !T::KEEPS_SPARE || self.folder.exchange(&draft, &self.name).is_err() {
+            self.folder.rename(&draft, &self.name)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the spare room to grow into, if the disk has any.
+    pub fn reserve_spare(&self) {
+        if !T::KEEPS_SPARE {
+            return;
+        }
+        let size = self.folder.open(&self.name, Open::Read).and_then(|file| file.size());
+        _ = size.and_then(|size| self.folder.open(&self.draft(), Open::Create)?.reserve(0..size + GROWTH));
     }
 }
 

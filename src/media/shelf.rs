@@ -1,12 +1,13 @@
 //! The directory of cartridges, each a directory named by its barcode.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::ErrorKind;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::cartridge::LABEL;
+use super::folder::ReadOnly;
 use super::{Cartridge, Error, Folder, HostFolder, Label, Name, Partition, PathContext, Position, Result, Saved};
 use super::{create_private_dir, try_lock};
 
@@ -64,13 +65,21 @@ impl Shelf {
             .collect()
     }
 
-    /// Opens a cartridge and locks it against every other user.
+    /// Opens a cartridge and locks it against every other user, or if it is read-only, against writers.
     pub fn open(&self, barcode: &Name) -> Result<Cartridge> {
         // A cartridge that this release cannot read is not even given a lock file.
         self.label(barcode)?;
         let folder = self.folder(barcode);
-        let lock = lock(&folder.0, barcode)?;
-        Cartridge::open(folder, Some(lock))
+        match folder.is_writable() {
+            true => Cartridge::open(folder.clone(), Some(lock(&folder.0, barcode)?)),
+            false => {
+                Cartridge::open(Arc::new(ReadOnly(HostFolder(folder.0.clone()))), lock_shared(&folder.0, barcode)?)
+            }
+        }
+    }
+
+    pub fn is_read_only(&self, barcode: &Name) -> bool {
+        !self.folder(barcode).is_writable()
     }
 
     /// Makes blank cartridges. After a crash each is whole or absent.
@@ -143,11 +152,15 @@ impl Shelf {
 }
 
 fn lock(directory: &Path, barcode: &Name) -> Result<File> {
-    match try_lock(&directory.join("lock")) {
-        Err(error) if error.is(ErrorKind::PermissionDenied) || error.is(ErrorKind::ReadOnlyFilesystem) => {
-            Err(Error::ReadOnly(directory.to_owned()))
-        }
-        lock => lock?.ok_or_else(|| Error::Locked(barcode.clone())),
+    try_lock(&directory.join("lock"))?.ok_or_else(|| Error::Locked(barcode.clone()))
+}
+
+/// The same files may be writable for someone else. Without a lock file, nobody has them open.
+fn lock_shared(directory: &Path, barcode: &Name) -> Result<Option<File>> {
+    let Ok(file) = File::open(directory.join("lock")) else { return Ok(None) };
+    match file.try_lock_shared() {
+        Err(TryLockError::WouldBlock) => Err(Error::Locked(barcode.clone())),
+        _ => Ok(Some(file)),
     }
 }
 

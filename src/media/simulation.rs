@@ -18,10 +18,10 @@ pub type Inode = usize;
 
 #[derive(Clone, Debug)]
 pub enum Operation {
-    /// Takes one name away and gives another, at once.
+    /// Takes one name away and gives others, at once.
     Relink {
         old: Option<String>,
-        new: Option<(String, Inode)>,
+        new: Vec<(String, Inode)>,
     },
     Write {
         file: Inode,
@@ -81,7 +81,7 @@ impl Disk {
             (Some(Mishap::Error), Operation::Write { file, offset, bytes }) => {
                 Operation::Write { file, offset, bytes: bytes[..bytes.len() / 2].to_vec() }
             }
-            (Some(Mishap::Error), _) => Operation::Relink { old: None, new: None },
+            (Some(Mishap::Error), _) => Operation::Relink { old: None, new: Vec::new() },
             (Some(Mishap::Kill), _) => return Err(ErrorKind::Other.into()),
         };
         self.apply(&done);
@@ -117,18 +117,23 @@ impl Folder for Simulation {
             static NEXT: Mutex<Inode> = Mutex::new(0);
             let mut next = NEXT.lock();
             *next += 1;
-            self.perform(Operation::Relink { old: None, new: Some((name.to_owned(), *next)) })?;
+            self.perform(Operation::Relink { old: None, new: vec![(name.to_owned(), *next)] })?;
         }
         Ok(Box::new(File { disk: self.clone(), file: self.inode(name)? }))
     }
 
     fn rename(&self, from: &str, to: &str) -> Result {
-        self.perform(Operation::Relink { old: Some(from.to_owned()), new: Some((to.to_owned(), self.inode(from)?)) })
+        self.perform(Operation::Relink { old: Some(from.to_owned()), new: vec![(to.to_owned(), self.inode(from)?)] })
+    }
+
+    fn exchange(&self, one: &str, other: &str) -> Result {
+        let new = vec![(one.to_owned(), self.inode(other)?), (other.to_owned(), self.inode(one)?)];
+        self.perform(Operation::Relink { old: None, new })
     }
 
     fn remove(&self, name: &str) -> Result {
         self.inode(name)?;
-        self.perform(Operation::Relink { old: Some(name.to_owned()), new: None })
+        self.perform(Operation::Relink { old: Some(name.to_owned()), new: Vec::new() })
     }
 
     fn sync(&self) -> Result {

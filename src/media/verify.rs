@@ -21,6 +21,8 @@ pub enum Finding {
         at: Position,
     },
     Repaired(String),
+    /// It would be repaired if the files were writable.
+    Repairable(String),
 }
 
 impl Finding {
@@ -38,6 +40,7 @@ impl fmt::Display for Finding {
                 (partition, at, "a filemark whose record is damaged; it still counts")
             }
             Self::Repaired(words) => return write!(f, "repaired: {words}"),
+            Self::Repairable(words) => return write!(f, "not repaired, since the cartridge is read-only: {words}"),
         };
         write!(f, "partition {partition}, block {} (in file {}): {words}", at.object, at.filemarks)
     }
@@ -46,14 +49,17 @@ impl fmt::Display for Finding {
 impl Cartridge {
     /// `progress` is told the stored bytes of each object. Checksums need no encryption key.
     pub fn verify(&mut self, report: &mut dyn FnMut(Finding), progress: &dyn Fn(u64)) -> Result {
+        let repair = if self.is_read_only() { Finding::Repairable } else { Finding::Repaired };
         if !self.label.intact {
-            self.label.update(|_| {})?;
-            report(Finding::Repaired("a damaged copy of the label was rewritten".to_owned()));
+            if !self.is_read_only() {
+                self.label.update(|_| {})?;
+            }
+            report(repair("a damaged copy of the label".to_owned()));
         }
         for (number, partition) in self.partitions.iter_mut().enumerate() {
             verify_partition(partition, number, report, progress)?;
-            for repair in &partition.repairs {
-                report(Finding::Repaired(format!("partition {number}: {repair}")));
+            for damage in &partition.repairs {
+                report(repair(format!("partition {number}: {damage}")));
             }
         }
         Ok(())

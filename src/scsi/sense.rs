@@ -141,6 +141,15 @@ impl Sense {
         self
     }
 
+    pub fn information(&self) -> Option<i64> {
+        self.information
+    }
+
+    pub fn without_information(mut self) -> Self {
+        self.information = None;
+        self
+    }
+
     /// Reports the failure of an earlier command that was answered GOOD.
     pub fn deferred(mut self) -> Self {
         self.deferred = true;

@@ -1,5 +1,7 @@
 //! Task management and notification requests on the control queue (virtio 1.2, 5.6.6.2).
 
+use std::sync::Arc;
+
 use virtio_bindings::virtio_scsi::{
     VIRTIO_SCSI_S_FAILURE, VIRTIO_SCSI_S_FUNCTION_REJECTED, VIRTIO_SCSI_S_FUNCTION_SUCCEEDED,
     VIRTIO_SCSI_S_INCORRECT_LUN, VIRTIO_SCSI_S_OK, VIRTIO_SCSI_T_AN_QUERY, VIRTIO_SCSI_T_AN_SUBSCRIBE,
@@ -10,10 +12,10 @@ use virtio_bindings::virtio_scsi::{
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
-use super::Violation;
-use super::connection::Connection;
-use super::request::{address, response_code};
+use super::request::{Path, address, response_code};
 use super::ring::InFlight;
+use super::violation::Result;
+use super::workers::{Handler, Workers};
 use crate::bus::Function;
 use crate::scsi::Failure;
 
@@ -26,7 +28,12 @@ struct Management {
     tag: U64,
 }
 
-pub fn handle(connection: &Connection, mut taken: InFlight, before_waiting: &dyn Fn()) -> Result<(), Violation> {
+pub fn handler(path: Arc<Path>, request_workers: Arc<Workers>) -> Handler {
+    Box::new(move |taken, before_waiting| handle(&path, &request_workers, taken, before_waiting))
+}
+
+fn handle(path: &Path, request_workers: &Workers, mut taken: InFlight, before_waiting: &dyn Fn()) -> Result {
+    let is_reachable = path.can_reach(&taken);
     let chain = &mut taken.chain;
     let mut kind = U32::ZERO;
     chain.read_header(kind.as_mut_bytes())?;
@@ -35,13 +42,14 @@ pub fn handle(connection: &Connection, mut taken: InFlight, before_waiting: &dyn
     let response = &mut [0; 5][if is_notification { 0 } else { 4 }..];
     let room = chain.reserve_response(response.len())?;
     let code = match kind.get() {
+        _ if !is_reachable => VIRTIO_SCSI_S_FAILURE,
         VIRTIO_SCSI_T_TMF => {
             let mut management = Management::new_zeroed();
             chain.read_header(management.as_mut_bytes())?;
             before_waiting();
             // The task in question may still lie in its queue.
-            connection.request_workers.catch_up();
-            manage(connection, &management)
+            request_workers.catch_up();
+            manage(path, &management)
         }
         _ if is_notification => VIRTIO_SCSI_S_OK,
         _ => VIRTIO_SCSI_S_FAILURE,
@@ -52,7 +60,7 @@ pub fn handle(connection: &Connection, mut taken: InFlight, before_waiting: &dyn
     Ok(())
 }
 
-fn manage(connection: &Connection, request: &Management) -> u32 {
+fn manage(path: &Path, request: &Management) -> u32 {
     let tag = Some(request.tag.get());
     let function = match request.subtype.get() {
         VIRTIO_SCSI_T_TMF_ABORT_TASK => Function::Abort(tag),
@@ -65,7 +73,7 @@ fn manage(connection: &Connection, request: &Management) -> u32 {
         // CLEAR ACA among them: no unit has auto contingent allegiance.
         _ => return VIRTIO_SCSI_S_FUNCTION_REJECTED,
     };
-    match address(request.lun).and_then(|address| connection.bus.manage(&connection.vm, address, function)) {
+    match address(request.lun).and_then(|address| path.bus.manage(&path.vm, address, function)) {
         Ok(true) => VIRTIO_SCSI_S_FUNCTION_SUCCEEDED,
         Ok(false) => VIRTIO_SCSI_S_OK,
         Err(Failure::Check(_)) => VIRTIO_SCSI_S_INCORRECT_LUN,

@@ -1,14 +1,16 @@
 //! Fuzz target: guest memory with a control queue and a request queue in it.
 
+use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
-use vhost_user_backend::VringT;
+use virtio_queue::QueueT;
 use virtio_queue::desc::split::Descriptor;
 use vm_memory::{ByteValued, Bytes, GuestAddress, GuestMemoryMmap};
 
-use super::connection::Connection;
-use super::workers::Handler;
-use super::{CONTROL_QUEUE, FIRST_REQUEST_QUEUE, control, request};
+use super::adapter::Adapter;
+use super::hangup::Hangup;
+use super::lifecycle::{CONTROL_QUEUE, FIRST_REQUEST_QUEUE};
+use super::{control, request};
 use crate::bus::Bus;
 
 const SIZE: u16 = 8;
@@ -47,25 +49,26 @@ pub fn serve_memory(bus: &Arc<Bus>, input: &[u8]) {
         requests[usize::from(u16::from_be_bytes([high & 1, *low]))] = *byte;
     }
     let memory = GuestMemoryMmap::from_ranges(&[(GuestAddress(0), 0x1000), (GuestAddress(0x1000), 0x1000)]).unwrap();
-    let connection = Connection::new(bus.clone(), bus.roster.0[0].clone()).unwrap();
-    connection.memory.lock().unwrap().replace(memory.clone());
-    for (index, handle) in [(CONTROL_QUEUE, control::handle as Handler), (FIRST_REQUEST_QUEUE, request::handle)] {
+    let hangup = Arc::new(Hangup::new(UnixStream::pair().unwrap().0));
+    let adapter = Adapter::new(bus.clone(), bus.roster.0[0].clone(), hangup).unwrap();
+    let control = control::handler(adapter.path.clone(), adapter.request_workers.clone());
+    for (index, handle) in [(CONTROL_QUEUE, control), (FIRST_REQUEST_QUEUE, request::handler(adapter.path.clone()))] {
         memory.write_slice(&requests, GuestAddress(0)).unwrap();
-        let ring = &connection.rings[index];
-        ring.set_queue_size(SIZE);
-        ring.set_queue_info(0, AVAILABLE, USED).unwrap();
-        ring.set_queue_event_idx(input.len() % 2 == 1);
-        // In this order no worker is started, and everything runs here.
-        ring.set_enabled(true);
-        ring.set_started(true);
+        // The adapter is not told, so no worker is started and everything runs here.
+        let ring = &adapter.rings[index];
+        let mut state = ring.state();
+        (state.memory, state.enabled) = (Arc::new(memory.clone()), true);
+        state.queue.set_size(SIZE);
+        state.queue.try_set_avail_ring_address(GuestAddress(AVAILABLE)).unwrap();
+        state.queue.try_set_used_ring_address(GuestAddress(USED)).unwrap();
+        state.queue.set_event_idx(input.len() % 2 == 1);
+        state.start().unwrap();
+        drop(state);
         for _ in 0..SIZE {
-            if !matches!(
-                ring.pop().map(|taken| taken.map(|taken| handle(&connection, taken, &|| {}))),
-                Ok(Some(Ok(())))
-            ) {
+            if !matches!(ring.pop().map(|taken| taken.map(|taken| handle(taken, &|| {}))), Ok(Some(Ok(())))) {
                 break;
             }
         }
-        assert!(ring.is_drained(), "a request was neither answered nor dropped");
+        assert!(ring.state().is_drained(), "a request was neither answered nor dropped");
     }
 }

@@ -1,4 +1,4 @@
-//! Tells from one connection's messages when its VM rebooted or powered off, once for each.
+//! Tells from one connection's messages when its VM booted, rebooted or powered off, once for each.
 //!
 //! QEMU resets the device four to six times in a boot. Firmware starts only a request queue and an
 //! operating system starts the control queue too, so a reset counts only if the control queue has
@@ -6,15 +6,11 @@
 
 use std::collections::BTreeMap;
 
-use super::CONTROL_QUEUE;
-use crate::bus::{Departure, VmState};
+use super::ring::RingPosition;
+use crate::bus::{Departure, VmEvent, VmState};
 
-/// Where a ring is. A paused VM resumes at the same place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bookmark {
-    pub table: u64,
-    pub next: u16,
-}
+pub const CONTROL_QUEUE: usize = 0;
+pub const FIRST_REQUEST_QUEUE: usize = 2;
 
 #[derive(Default)]
 pub struct Lifecycle {
@@ -22,20 +18,20 @@ pub struct Lifecycle {
     tells_apart: bool,
     control_runs: bool,
     control_has_run: bool,
-    /// No ring has started since the VM connected, or since its departure was delivered.
-    quiet: bool,
-    /// A reset that may yet turn out to be the start of a power-off.
+    /// Some ring has started since the VM connected, or since its departure was delivered.
+    is_present: bool,
+    /// A reset that is held back, since it may yet turn out to be the start of a power-off.
     undecided: bool,
-    /// A reset was delivered, and a power-off would be a different event.
-    owes_power_off: bool,
-    /// The VM has been seen to start afresh on this connection.
-    seen_from_start: bool,
-    stopped: BTreeMap<usize, Bookmark>,
+    /// The driver's stop was delivered, and it is not yet known why it stopped.
+    unexplained: bool,
+    /// The VM has been seen to start afresh on this connection, or is known to have been running.
+    is_known: bool,
+    stopped: BTreeMap<usize, RingPosition>,
 }
 
 impl Lifecycle {
     pub fn new(tells_apart: bool) -> Self {
-        Self { tells_apart, quiet: true, ..Self::default() }
+        Self { tells_apart, ..Self::default() }
     }
 
     pub fn state(&self) -> VmState {
@@ -46,23 +42,31 @@ impl Lifecycle {
         }
     }
 
-    /// Whether a ring that starts here shows a VM that was running before it connected.
-    pub fn is_rejoining(&mut self, ring: usize, at: Bookmark) -> bool {
-        let rejoins = at.next != 0 && !self.seen_from_start && !self.stopped.contains_key(&ring);
-        self.seen_from_start |= rejoins;
-        rejoins
+    /// QEMU starts the control queue first, if the guest has one.
+    pub fn is_firmware(&self) -> bool {
+        !self.control_runs
     }
 
-    pub fn ring_starts(&mut self, ring: usize, at: Bookmark) -> Option<Departure> {
+    pub fn ring_starts(&mut self, ring: usize, at: RingPosition) -> Vec<VmEvent> {
+        let stopped = self.stopped.remove(&ring);
+        let rejoins = at.has_history && stopped.is_none() && !self.is_known;
+        self.is_known |= rejoins;
         // QEMU 8.2 to 9.1 sends no reset: a ring that restarts somewhere else is the only sign.
-        let has_moved = self.stopped.remove(&ring).is_some_and(|stopped| stopped != at);
-        let rebooted = has_moved && self.start_afresh() || self.undecided;
-        (self.undecided, self.quiet) = (false, false);
+        let rebooted = stopped.is_some_and(|stopped| stopped != at) && self.start_afresh() || self.undecided;
         self.control_runs |= ring == CONTROL_QUEUE;
-        rebooted.then_some(Departure::Reset)
+        let events = [
+            rejoins.then_some(VmEvent::Rejoined),
+            rebooted.then_some(VmEvent::Departed(Departure::Reset)),
+            self.unexplained.then_some(VmEvent::Explained(Departure::Reset)),
+            // A guest that wakes from a suspend to RAM starts new rings too, but without its firmware.
+            (!at.has_history && self.is_firmware()).then_some(VmEvent::Booted),
+            (!at.has_history && ring == CONTROL_QUEUE && stopped != Some(at)).then_some(VmEvent::DriverStarted),
+        ];
+        (self.undecided, self.unexplained, self.is_present) = (false, false, true);
+        events.into_iter().flatten().collect()
     }
 
-    pub fn ring_stops(&mut self, ring: usize, at: Bookmark) {
+    pub fn ring_stops(&mut self, ring: usize, at: RingPosition) {
         self.stopped.insert(ring, at);
         if ring == CONTROL_QUEUE {
             (self.control_runs, self.control_has_run) = (false, true);
@@ -70,7 +74,7 @@ impl Lifecycle {
     }
 
     /// Every ring has stopped by now.
-    pub fn device_resets(&mut self) -> Option<Departure> {
+    pub fn device_resets(&mut self) -> Option<VmEvent> {
         self.undecided |= self.start_afresh();
         if self.tells_apart { None } else { self.decide() }
     }
@@ -78,7 +82,7 @@ impl Lifecycle {
     /// Returns whether an operating system has gone.
     fn start_afresh(&mut self) -> bool {
         self.stopped.clear();
-        self.seen_from_start |= !self.quiet;
+        self.is_known |= self.is_present;
         std::mem::take(&mut self.control_has_run)
     }
 
@@ -86,17 +90,23 @@ impl Lifecycle {
         self.undecided
     }
 
-    /// Takes a reset that no power-off has followed for what it is.
-    pub fn decide(&mut self) -> Option<Departure> {
+    /// Delivers a reset without waiting any longer for what follows it.
+    pub fn decide(&mut self) -> Option<VmEvent> {
         std::mem::take(&mut self.undecided).then(|| {
-            (self.quiet, self.owes_power_off) = (true, self.tells_apart);
-            Departure::Reset
+            (self.is_present, self.unexplained) = (false, true);
+            VmEvent::Departed(Departure::DriverStopped)
         })
     }
 
+    pub fn is_present(&self) -> bool {
+        self.is_present
+    }
+
     /// A clean shutdown resets and then disconnects, which is one event and not two.
-    pub fn disconnects(&mut self) -> Option<Departure> {
-        let before = std::mem::replace(self, Self::new(self.tells_apart));
-        (!before.quiet || before.owes_power_off).then_some(Departure::PowerOff)
+    pub fn disconnects(&self) -> Option<VmEvent> {
+        match self.is_present || self.unexplained && self.tells_apart {
+            true => Some(VmEvent::Departed(Departure::PowerOff)),
+            false => self.unexplained.then_some(VmEvent::Explained(Departure::PowerOff)),
+        }
     }
 }

@@ -1,38 +1,20 @@
-//! vhost-user connections and virtio-scsi framing.
+//! The vhost-user transport: connections, virtqueues and virtio-scsi framing.
 
+mod adapter;
+mod backend;
 mod chain;
-mod connection;
 mod control;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod hangup;
+mod inflight;
 mod lifecycle;
+mod memory;
+mod reorder;
 mod request;
 mod ring;
 mod server;
+mod violation;
 mod workers;
 
 pub use server::serve;
-
-use vm_memory::{GuestMemoryAtomic, GuestMemoryMmap};
-
-type Memory = GuestMemoryAtomic<GuestMemoryMmap>;
-
-const CONTROL_QUEUE: usize = 0;
-const FIRST_REQUEST_QUEUE: usize = 2;
-
-/// A breach of the virtio rules. It ends that VM's connection.
-#[derive(Debug, thiserror::Error)]
-enum Violation {
-    #[error("a virtqueue is broken: {0}")]
-    Queue(#[from] virtio_queue::Error),
-    #[error("a buffer is outside the guest's memory")]
-    OutsideMemory,
-    #[error("a descriptor chain loops, is cut off or is too long")]
-    BrokenChain,
-    #[error("a descriptor chain has a readable buffer after a writable one")]
-    WrongOrder,
-    #[error("a request is too short for its header or its response")]
-    TooShort,
-    #[error("a virtqueue has more requests in flight than it has descriptors")]
-    Overfull,
-}

@@ -1,5 +1,8 @@
 //! SCSI commands on the request queues (virtio 1.2, 5.6.6.1).
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use virtio_bindings::virtio_scsi::{
     VIRTIO_SCSI_S_ABORTED, VIRTIO_SCSI_S_BAD_TARGET, VIRTIO_SCSI_S_FAILURE, VIRTIO_SCSI_S_OK, VIRTIO_SCSI_S_OVERRUN,
     VIRTIO_SCSI_S_RESET, VIRTIO_SCSI_S_TRANSPORT_FAILURE,
@@ -7,11 +10,11 @@ use virtio_bindings::virtio_scsi::{
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::Violation;
 use super::chain::Segments;
-use super::connection::Connection;
 use super::ring::InFlight;
-use crate::bus::{Address, Request};
+use super::violation::{self, SHARE_ALL_MEMORY};
+use super::workers::Handler;
+use crate::bus::{Address, Bus, Request, Vm};
 use crate::scsi::{Cdb, Failure, Fields, Result, Transfer};
 
 /// `virtio_scsi_cmd_req`, with the command block size that QEMU announces.
@@ -61,19 +64,44 @@ pub fn response_code(failure: Failure) -> u32 {
     }
 }
 
-pub fn handle(
-    connection: &Connection,
-    mut taken: InFlight,
-    before_waiting: &dyn Fn(),
-) -> std::result::Result<(), Violation> {
+/// A connection's way to the bus.
+pub struct Path {
+    pub bus: Arc<Bus>,
+    pub vm: Arc<Vm>,
+    /// No operating system has started the device.
+    pub is_firmware: AtomicBool,
+    has_warned: AtomicBool,
+}
+
+impl Path {
+    pub fn new(bus: Arc<Bus>, vm: Arc<Vm>) -> Self {
+        Self { bus, vm, is_firmware: AtomicBool::new(false), has_warned: AtomicBool::new(false) }
+    }
+
+    /// Whether the request can be carried out. The first that cannot is logged.
+    pub fn can_reach(&self, taken: &InFlight) -> bool {
+        if !taken.chain.is_reachable && !self.has_warned.swap(true, Ordering::Relaxed) {
+            let name = &self.vm.name;
+            log::warn!(target: name, "{name}: requests with a buffer outside shared memory fail; {SHARE_ALL_MEMORY}");
+        }
+        taken.chain.is_reachable
+    }
+}
+
+pub fn handler(path: Arc<Path>) -> Handler {
+    Box::new(move |taken, before_waiting| handle(&path, taken, before_waiting))
+}
+
+fn handle(path: &Path, mut taken: InFlight, before_waiting: &dyn Fn()) -> violation::Result {
     let mut header = Header::new_zeroed();
     taken.chain.read_header(header.as_mut_bytes())?;
     let room = taken.chain.reserve_response(size_of::<Response>())?;
     let goes_both_ways = taken.chain.offered() > 0 && taken.chain.room() > 0;
-    let request = Box::new(ScsiRequest { cdb: Cdb(header.cdb), tag: header.tag.get(), taken, room });
+    let (fails, is_firmware) = (!path.can_reach(&taken) || goes_both_ways, path.is_firmware.load(Ordering::Relaxed));
+    let request = Box::new(ScsiRequest { cdb: Cdb(header.cdb), tag: header.tag.get(), is_firmware, taken, room });
     match address(header.lun) {
-        _ if goes_both_ways => request.respond(VIRTIO_SCSI_S_FAILURE, None),
-        Ok(address) => connection.bus.submit(&connection.vm, address, request, before_waiting),
+        _ if fails => request.respond(VIRTIO_SCSI_S_FAILURE, None),
+        Ok(address) => path.bus.submit(&path.vm, address, request, before_waiting),
         Err(failure) => request.complete(Err(failure)),
     }
     Ok(())
@@ -82,6 +110,7 @@ pub fn handle(
 struct ScsiRequest {
     cdb: Cdb,
     tag: u64,
+    is_firmware: bool,
     taken: InFlight,
     room: Segments,
 }
@@ -109,6 +138,10 @@ impl Request for ScsiRequest {
 
     fn tag(&self) -> u64 {
         self.tag
+    }
+
+    fn is_from_firmware(&self) -> bool {
+        self.is_firmware
     }
 
     fn data(&mut self) -> &mut dyn Transfer {

@@ -1,86 +1,86 @@
 //! One VM's socket, which serves one QEMU after another.
 
-use std::error::Error;
-use std::os::unix::net::UnixListener;
-use std::sync::Arc;
+use std::io;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::thread;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags, poll};
-use vhost::vhost_user::{Error as ProtocolError, Listener};
-use vhost_user_backend::{Error as DaemonError, VhostUserDaemon};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use vhost::vhost_user::{BackendReqHandler, Error};
 
-use super::connection::Connection;
-use super::ring::Ring;
-use crate::bus::{Bus, EventKind, Vm, VmState};
+use super::adapter::Adapter;
+use super::hangup::Hangup;
+use crate::bus::{Bus, Vm, VmEvent};
 
 /// How long a newcomer waits to see whether the last QEMU has in fact gone.
 const HANDOVER: Duration = Duration::from_secs(2);
 
 pub fn serve(listener: &UnixListener, bus: &Arc<Bus>, vm: &Arc<Vm>) -> ! {
-    let mut session: Option<Session> = None;
+    let mut last: Option<Connection> = None;
     loop {
-        if poll(&mut [PollFd::new(listener, PollFlags::IN)], None).is_err() {
-            continue;
+        let started = listener.accept().and_then(|(socket, _)| {
+            if last.as_ref().is_some_and(Connection::is_open) {
+                log::warn!(target: &vm.name, "{}: refused a second QEMU; each VM needs a [[vm]] and a socket of its own", vm.name);
+            } else {
+                let fault = last.take().and_then(|last| last.thread.join().ok()?);
+                last = Some(Connection::start(socket, bus, vm, fault)?);
+            }
+            Ok(())
+        });
+        if let Err(error) = started {
+            log::error!(target: &vm.name, "{}: cannot serve a connection: {error}", vm.name);
+            thread::sleep(HANDOVER);
         }
-        if session.as_ref().is_some_and(Session::goes_on) {
-            log::warn!(target: &vm.name, "{}: refused a second QEMU; each VM needs a [[vm]] and a socket of its own", vm.name);
-            drop(listener.accept());
-            continue;
-        }
-        session = Session::accept(listener, bus, vm)
-            .inspect_err(|error| {
-                log::error!(target: &vm.name, "{}: cannot serve a connection: {error}", vm.name);
-                thread::sleep(HANDOVER);
-            })
-            .ok();
     }
 }
 
-/// Two channels that close when the socket has, and when the VM's departure has been delivered.
-struct Session {
-    connected: Receiver<()>,
-    present: Receiver<()>,
+struct Connection {
+    /// Closes when the socket has.
+    open: Receiver<()>,
+    /// Ends when the VM's departure has been delivered, with the fault that caused it, if any.
+    thread: JoinHandle<Option<String>>,
 }
 
-impl Session {
-    fn accept(listener: &UnixListener, bus: &Arc<Bus>, vm: &Arc<Vm>) -> Result<Self, Box<dyn Error>> {
-        let connection = Connection::new(bus.clone(), vm.clone())?;
-        let build = || VhostUserDaemon::new(vm.name.to_string(), connection.clone(), connection.memory.clone());
-        let mut daemon = Ring::hand_over(&connection.rings, build).map_err(|error| error.to_string())?;
-        let mut listener = Listener::from(listener.try_clone()?);
-        *vm.state.lock() = VmState::Connected;
-        bus.events.record(EventKind::Lifecycle, Some(&vm.name), None, "connected".to_owned());
-        daemon.start(&mut listener).map_err(|error| error.to_string())?;
-        let socket = daemon.shutdown_handle().ok_or("the socket has gone")?;
-        connection.socket.get_or_init(|| socket);
-        let ((is_connected, connected), (is_present, present)) = (mpsc::channel(), mpsc::channel());
-        thread::Builder::new().name(vm.name.to_string()).spawn(move || {
-            thread::scope(|scope| {
-                if let Err(error) = thread::Builder::new().spawn_scoped(scope, || connection.keep_time()) {
-                    connection.break_off(&error);
-                }
-                let protocol_error = daemon.wait().err().filter(|error| !is_goodbye(error));
-                drop(is_connected);
-                report_end(&connection, connection.close(protocol_error.map(|error| error.to_string())));
-            });
-            drop(is_present);
+impl Connection {
+    fn start(socket: UnixStream, bus: &Arc<Bus>, vm: &Arc<Vm>, standing_fault: Option<String>) -> io::Result<Self> {
+        let mut adapter = Adapter::new(bus.clone(), vm.clone(), Arc::new(Hangup::new(socket.try_clone()?)))?;
+        adapter.standing_fault = standing_fault;
+        let (watched, (is_open, open)) = (socket.try_clone()?, mpsc::channel());
+        let thread = thread::Builder::new().name(vm.name.to_string()).spawn(move || {
+            adapter.report(Some(VmEvent::Connected));
+            let adapter = Arc::new(Mutex::new(adapter));
+            let error = converse(BackendReqHandler::from_stream(socket, adapter.clone()), &watched, &adapter);
+            drop(is_open);
+            let mut adapter = adapter.lock().unwrap_or_else(PoisonError::into_inner);
+            adapter.insist_on_memory();
+            if !matches!(error, Error::Disconnected | Error::PartialMessage | Error::SocketBroken(_)) {
+                adapter.hangup.hang_up(&error);
+            }
+            adapter.close()
         })?;
-        Ok(Self { connected, present })
+        Ok(Self { open, thread })
     }
 
-    fn goes_on(&self) -> bool {
-        let is_connected = self.connected.recv_timeout(HANDOVER) == Err(RecvTimeoutError::Timeout);
-        is_connected || self.present.recv().is_ok()
+    fn is_open(&self) -> bool {
+        self.open.recv_timeout(HANDOVER) == Err(RecvTimeoutError::Timeout)
     }
 }
 
-fn is_goodbye(error: &DaemonError) -> bool {
-    matches!(error, DaemonError::HandleRequest(ProtocolError::Disconnected | ProtocolError::PartialMessage))
-}
-
-fn report_end(connection: &Connection, complaint: Option<String>) {
-    let text = complaint.map_or_else(|| "disconnected".to_owned(), |reason| format!("connection ended: {reason}"));
-    connection.bus.events.record(EventKind::Lifecycle, Some(&connection.vm.name), None, text);
+/// Handles messages until one fails or the socket closes.
+fn converse(mut messages: BackendReqHandler<Mutex<Adapter>>, socket: &UnixStream, adapter: &Mutex<Adapter>) -> Error {
+    let adapter = || adapter.lock().unwrap_or_else(PoisonError::into_inner);
+    loop {
+        let time_left = adapter().deadline().map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let timeout = time_left.and_then(|time| Timespec::try_from(time).ok());
+        match poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref()) {
+            Ok(0) => adapter().time_out(),
+            Ok(_) => match messages.handle_request() {
+                Ok(()) | Err(Error::SocketRetry(_)) => {}
+                Err(error) => return error,
+            },
+            Err(_) => {}
+        }
+    }
 }

@@ -7,8 +7,9 @@
 //! is told not to kick and the rings are polled. A timer ends that if the poller is held up.
 
 use std::cell::Cell;
+use std::fs::File;
 use std::io;
-use std::os::fd::{BorrowedFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -20,9 +21,9 @@ use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::event::{EventfdFlags, eventfd};
 use rustix::time::{Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, timerfd_create, timerfd_settime};
 
-use super::Violation;
-use super::connection::Connection;
+use super::hangup::Hangup;
 use super::ring::{InFlight, Ring};
+use super::violation::Result;
 
 /// How soon the next request must come for polling to pay.
 const POLL_WINDOW: Duration = Duration::from_micros(250);
@@ -33,7 +34,8 @@ const WORK: u64 = 0;
 const WATCH: u64 = 1;
 const EXIT: u64 = 2;
 
-pub type Handler = fn(&Connection, InFlight, &dyn Fn()) -> Result<(), Violation>;
+/// Is given a request, and what to call before anything that may take long.
+pub type Handler = Box<dyn Fn(InFlight, &dyn Fn()) -> Result + Send + Sync>;
 
 /// The descriptors that wake a worker.
 pub struct Signals {
@@ -44,7 +46,7 @@ pub struct Signals {
 }
 
 impl Signals {
-    pub fn new() -> io::Result<Self> {
+    fn new() -> io::Result<Self> {
         let event = || eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK);
         let signals = Self {
             epoll: epoll::create(epoll::CreateFlags::CLOEXEC)?,
@@ -60,12 +62,12 @@ impl Signals {
     }
 
     /// Every write to an eventfd is an edge, so kicks need not be read.
-    pub fn add_kick(&self, kick: BorrowedFd<'_>) {
+    pub fn add_kick(&self, kick: &File) {
         _ = epoll::add(&self.epoll, kick, EventData::new_u64(WORK), EventFlags::IN | EventFlags::ET);
     }
 
     /// Closing is not enough while QEMU has the eventfd open, and QEMU must not find old kicks in it.
-    pub fn remove_kick(&self, kick: BorrowedFd<'_>) {
+    pub fn remove_kick(&self, kick: &File) {
         _ = epoll::delete(&self.epoll, kick);
         _ = rustix::io::read(kick, &mut [0; 8]);
     }
@@ -98,7 +100,9 @@ impl Signals {
 
 pub struct Workers {
     pub signals: Signals,
-    rings: Vec<Ring>,
+    name: String,
+    hangup: Arc<Hangup>,
+    rings: Vec<Arc<Ring>>,
     /// No ring past these has ever started.
     in_use: AtomicUsize,
     /// Rings take turns.
@@ -118,9 +122,17 @@ pub struct Workers {
 }
 
 impl Workers {
-    pub fn new(signals: Signals, rings: &[Ring], handler: Handler, max_threads: usize) -> Arc<Self> {
-        Arc::new(Self {
-            signals,
+    pub fn new(
+        name: &str,
+        rings: &[Arc<Ring>],
+        handler: Handler,
+        max_threads: usize,
+        hangup: &Arc<Hangup>,
+    ) -> io::Result<Arc<Self>> {
+        Ok(Arc::new(Self {
+            signals: Signals::new()?,
+            name: name.to_owned(),
+            hangup: hangup.clone(),
             rings: rings.to_vec(),
             in_use: AtomicUsize::new(0),
             turn: AtomicUsize::new(0),
@@ -131,13 +143,13 @@ impl Workers {
             streaming: Mutex::new(false),
             polling: Mutex::new(()),
             progress: AtomicBool::new(false),
-        })
+        }))
     }
 
     /// Has a thread look at a ring that may have requests without a kick to come.
-    pub fn look_at(self: &Arc<Self>, ring: &Ring, connection: &Arc<Connection>) {
-        self.in_use.fetch_max(ring.index() - self.rings[0].index() + 1, SeqCst);
-        self.keep_one_free(connection);
+    pub fn look_at(self: &Arc<Self>, ring: &Ring) {
+        self.in_use.fetch_max(ring.index - self.rings[0].index + 1, SeqCst);
+        self.keep_one_free();
         self.signals.nudge();
     }
 
@@ -145,7 +157,7 @@ impl Workers {
     pub fn catch_up(&self) {
         for _ in 0..1000 {
             let intake = self.intake.lock();
-            if !self.rings().iter().any(Ring::has_request) {
+            if !self.rings().iter().any(|ring| ring.has_request()) {
                 return;
             }
             drop(intake);
@@ -154,26 +166,24 @@ impl Workers {
         }
     }
 
-    fn rings(&self) -> &[Ring] {
+    fn rings(&self) -> &[Arc<Ring>] {
         &self.rings[..self.in_use.load(SeqCst)]
     }
 
-    fn keep_one_free(self: &Arc<Self>, connection: &Arc<Connection>) {
+    fn keep_one_free(self: &Arc<Self>) {
         if self.free.load(SeqCst) > 0
             || self.allowance.fetch_update(SeqCst, SeqCst, |left| left.checked_sub(1)).is_err()
         {
             return;
         }
         self.free.fetch_add(1, SeqCst);
-        let (workers, owner) = (self.clone(), connection.clone());
-        if let Err(error) =
-            thread::Builder::new().name(connection.vm.name.to_string()).spawn(move || workers.work(&owner))
-        {
-            connection.break_off(&format!("no thread can be started for it: {error}"));
+        let workers = self.clone();
+        if let Err(error) = thread::Builder::new().name(self.name.clone()).spawn(move || workers.work()) {
+            self.hangup.hang_up(&format!("no thread can be started for it: {error}"));
         }
     }
 
-    fn work(self: &Arc<Self>, connection: &Arc<Connection>) {
+    fn work(self: &Arc<Self>) {
         let mut last_served = None;
         loop {
             match self.signals.wait() {
@@ -183,8 +193,8 @@ impl Workers {
                 WATCH => self.set_streaming(false),
                 _ => {}
             }
-            if let Err(violation) = self.serve(connection, &mut last_served) {
-                connection.break_off(&violation);
+            if let Err(violation) = self.serve(&mut last_served) {
+                self.hangup.hang_up(&violation);
                 return;
             }
         }
@@ -195,14 +205,10 @@ impl Workers {
         self.progress.swap(false, Relaxed)
     }
 
-    fn serve(
-        self: &Arc<Self>,
-        connection: &Arc<Connection>,
-        last_served: &mut Option<Instant>,
-    ) -> Result<(), Violation> {
+    fn serve(self: &Arc<Self>, last_served: &mut Option<Instant>) -> Result {
         loop {
             let mut served = false;
-            while self.serve_one(connection, *last_served)? {
+            while self.serve_one(*last_served)? {
                 (served, *last_served) = (true, Some(Instant::now()));
             }
             if !(served && self.poll() || self.has_request()) {
@@ -212,11 +218,7 @@ impl Workers {
     }
 
     /// Returns whether there was a request.
-    fn serve_one(
-        self: &Arc<Self>,
-        connection: &Arc<Connection>,
-        last_served: Option<Instant>,
-    ) -> Result<bool, Violation> {
+    fn serve_one(self: &Arc<Self>, last_served: Option<Instant>) -> Result<bool> {
         let intake = Cell::new(Some(self.intake.lock()));
         let Some(request) = self.pop()? else { return Ok(false) };
         self.progress.store(true, Relaxed);
@@ -226,20 +228,20 @@ impl Workers {
         let before_waiting = || {
             if intake.take().is_some() {
                 self.free.fetch_sub(1, SeqCst);
-                self.keep_one_free(connection);
+                self.keep_one_free();
                 if self.has_request() {
                     self.signals.nudge();
                 }
             }
         };
-        (self.handler)(connection, request, &before_waiting)?;
+        (self.handler)(request, &before_waiting)?;
         if intake.take().is_none() {
             self.free.fetch_add(1, SeqCst);
         }
         Ok(true)
     }
 
-    fn pop(&self) -> Result<Option<InFlight>, Violation> {
+    fn pop(&self) -> Result<Option<InFlight>> {
         let rings = self.rings();
         let first = self.turn.fetch_add(1, Relaxed) % rings.len().max(1);
         let mut in_turn = rings[first..].iter().chain(&rings[..first]);
@@ -249,7 +251,7 @@ impl Workers {
     /// Outside a stream this also asks for a kick for the next request.
     fn has_request(&self) -> bool {
         match *self.streaming.lock() {
-            true => self.rings().iter().any(Ring::has_request),
+            true => self.rings().iter().any(|ring| ring.has_request()),
             false => self.rings().iter().filter(|ring| ring.ask_for_kicks()).count() > 0,
         }
     }
@@ -261,7 +263,7 @@ impl Workers {
         };
         let start = Instant::now();
         while start.elapsed() < POLL_WINDOW {
-            if self.rings().iter().any(Ring::has_request) {
+            if self.rings().iter().any(|ring| ring.has_request()) {
                 return true;
             }
             thread::yield_now();
@@ -274,7 +276,7 @@ impl Workers {
         let mut streaming = self.streaming.lock();
         if std::mem::replace(&mut *streaming, wanted) != wanted {
             self.signals.set_watch(if wanted { WATCH_INTERVAL } else { Duration::ZERO });
-            self.rings().iter().filter(|_| wanted).for_each(Ring::decline_kicks);
+            self.rings().iter().filter(|_| wanted).for_each(|ring| ring.decline_kicks());
         }
     }
 }

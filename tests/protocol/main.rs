@@ -3,6 +3,7 @@
 pub mod support;
 
 mod admission;
+mod attaching;
 mod changer;
 mod cli;
 mod clients;
@@ -10,12 +11,15 @@ mod disk;
 mod durability;
 mod faults;
 mod fixture;
+mod host_disk;
 mod isolation;
 mod lifecycle;
 mod lto;
+mod mode_policy;
 mod models;
 mod reservations;
 mod resets;
+mod restarts;
 mod rig;
 mod self_test;
 mod soak;

@@ -20,13 +20,17 @@ const MAX_DISK_BLOCKS: u64 = u32::MAX as u64;
 const DEFAULT_SLOTS: usize = 16;
 
 /// What the devices so far have taken.
-#[derive(Default)]
 pub struct Claims {
+    serial_seed: String,
     owners: Owners,
     devices: usize,
 }
 
 impl Claims {
+    pub fn new(serial_seed: String) -> Self {
+        Self { serial_seed, owners: Owners::default(), devices: 0 }
+    }
+
     pub fn drive(&mut self, table: &tables::Drive) -> Result<DriveConfig, Flaw> {
         let (unit, model) = self.unit::<DriveModel>(table.unit())?;
         let cartridge = table.cartridge.as_ref().map(|barcode| self.cartridge(barcode, &unit.name)).transpose()?;
@@ -63,7 +67,8 @@ impl Claims {
     }
 
     pub fn disk(&mut self, table: &tables::Disk) -> Result<DiskConfig, Flaw> {
-        let (unit, _) = self.unit::<DiskModel>(table.unit())?;
+        let (mut unit, _) = self.unit::<DiskModel>(table.unit())?;
+        unit.hidden_from_firmware = !table.bootable;
         let written = table.size.get_ref();
         let size = parse_size(&written.as_str().map_or_else(|| written.to_string(), str::to_owned));
         match size.map_err(|error| Flaw::at(&table.size, error))?.div_ceil(BLOCK) {
@@ -87,14 +92,14 @@ impl Claims {
             vendor: text("vendor", table.vendor, 8, profile.vendor)?,
             product: text("product", table.product, 16, profile.product)?,
             revision: text("revision", table.revision, 4, profile.revision)?,
-            serial: text("serial", table.serial, 32, &serial_for(name))?,
+            serial: text("serial", table.serial, 32, &serial_for(&self.serial_seed, name))?,
         };
         self.owners.claim(format!("the name `{name}`"), name, table.name)?;
         self.owners.claim(format!("LUN {lun} of target {target}"), name, table.lun)?;
         let serial = Spanned::new(table.serial.as_ref().map_or(table.name.span(), Spanned::span), ());
         self.owners.claim(format!("the serial number {}", identity.serial), name, &serial)?;
         let address = Address { target: target as u8, lun: lun as u16 };
-        Ok((UnitConfig { name: name.clone(), address, identity }, model))
+        Ok((UnitConfig { name: name.clone(), address, identity, hidden_from_firmware: false }, model))
     }
 
     fn member<'a>(
@@ -122,8 +127,8 @@ impl Claims {
 }
 
 /// Guests name devices by their serial numbers, so this must never change.
-fn serial_for(name: &Name) -> String {
-    format!("{:010X}", crc_fast::crc64_nvme(name.as_bytes()) >> 24)
+fn serial_for(seed: &str, name: &Name) -> String {
+    format!("{:010X}", crc_fast::crc64_nvme(format!("{seed}{name}").as_bytes()) >> 24)
 }
 
 fn number(key: &str, value: Option<&Spanned<i64>>, allowed: RangeInclusive<usize>) -> Result<Option<usize>, Flaw> {

@@ -47,7 +47,9 @@ impl From<toml::de::Error> for Flaw {
         let mut quoted = error.message().split('`').skip(1).step_by(2);
         let wants_number = ["expected i64", "expected u64"].iter().any(|ending| error.message().ends_with(ending));
         let complaint = match (error.message().split(" `").next(), quoted.next()) {
-            (Some("unknown field"), Some("cartridge_dir")) => "this key belongs before the first table".to_owned(),
+            (Some("unknown field"), Some("cartridge_dir" | "serial_seed")) => {
+                "this key belongs before the first table".to_owned()
+            }
             (Some("unknown field"), Some(word)) => Unknown::new("key", word, quoted).to_string(),
             (Some("unknown variant"), Some(word)) => Unknown::new("value", word, quoted).to_string(),
             (Some("missing field"), Some(word)) => format!("this table needs the key `{word}`"),

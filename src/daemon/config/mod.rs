@@ -42,6 +42,7 @@ pub struct UnitConfig {
     pub name: Name,
     pub address: Address,
     pub identity: Identity,
+    pub hidden_from_firmware: bool,
 }
 
 pub struct DriveConfig {
@@ -75,7 +76,7 @@ impl Config {
         }
         let file: tables::File = toml::from_str(text)?;
         let vms = vms::check(&file.vm, home)?;
-        let mut claims = devices::Claims::default();
+        let mut claims = devices::Claims::new(file.serial_seed.unwrap_or_default());
         let drives = file.drive.iter().map(|table| claims.drive(table)).collect::<Result<Vec<_>, _>>()?;
         Ok(Self {
             cartridge_dir: file.cartridge_dir.map_or_else(|| home.default_cartridge_dir(), |dir| home.resolve(&dir)),

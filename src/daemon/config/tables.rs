@@ -12,6 +12,7 @@ use crate::media::Name;
 #[serde(default, deny_unknown_fields)]
 pub struct File {
     pub cartridge_dir: Option<PathBuf>,
+    pub serial_seed: Option<String>,
     pub vm: Vec<Vm>,
     pub drive: Vec<Drive>,
     pub changer: Vec<Changer>,
@@ -70,7 +71,11 @@ macro_rules! device_table {
 }
 
 device_table!(Drive { cartridge: Option<Spanned<Name>> });
-device_table!(Disk { size: Spanned<toml::Value> });
+device_table!(Disk {
+    size: Spanned<toml::Value>,
+    #[serde(default)]
+    bootable: bool
+});
 device_table!(Changer {
     drives: Spanned<Vec<Spanned<Name>>>,
     #[serde(default)]

@@ -20,6 +20,8 @@ pub struct DriveModel {
     pub max_partitions: usize,
     /// The service actions of READ POSITION.
     pub position_forms: &'static [u8],
+    /// The block length and block protection have the mode page policy "per I_T nexus". All else is shared.
+    pub settings_per_nexus: bool,
     pub mode_pages: &'static [mode_pages::Page<DriveModes>],
     pub log_pages: &'static [log_pages::Page<Drive>],
 }
@@ -94,6 +96,7 @@ const M2488: DriveModel = DriveModel {
     worm_medium_type: None,
     max_partitions: 1,
     position_forms: &[0, 1],
+    settings_per_nexus: false,
     mode_pages: &[modes::ERROR_RECOVERY, modes::COMPRESSION, modes::CONFIGURATION],
     log_pages: &[logs::WRITE_ERRORS, logs::READ_ERRORS, logs::TAPE_CAPACITY],
 };
@@ -137,6 +140,7 @@ const DLT_S4: DriveModel = DriveModel {
     worm_medium_type: Some(0x88),
     max_partitions: 1,
     position_forms: &[0, 1, 6],
+    settings_per_nexus: false,
     mode_pages: &[
         modes::ERROR_RECOVERY,
         mode_pages::Page::CONTROL,
@@ -186,6 +190,7 @@ const LTO_7: DriveModel = DriveModel {
     worm_medium_type: Some(0x7C),
     max_partitions: 4,
     position_forms: &[0, 1, 6, 8],
+    settings_per_nexus: true,
     mode_pages: &[
         modes::ERROR_RECOVERY,
         mode_pages::Page::CONTROL,

@@ -1,44 +1,81 @@
 //! Writes that have been accepted and are not yet durable, and what happens when they are lost.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use super::Drive;
 use crate::device::Alerts;
 use crate::media;
-use crate::scsi::{Failure, InitiatorId, Result, Sense};
+use crate::scsi::{Command, Failure, Fields, InitiatorId, Result, Sense};
 
 #[derive(Default)]
 pub struct WriteBuffer {
     pub objects: u64,
     pub bytes: u64,
     /// Those who were answered GOOD for what is in the buffer.
-    pub writers: BTreeSet<InitiatorId>,
+    pub writers: BTreeMap<InitiatorId, Writer>,
     last_write: Option<Instant>,
 }
 
+#[derive(Default)]
+pub struct Writer {
+    /// The number of the object after its last.
+    end: u64,
+    /// Its last WRITE counted in blocks, and so does its residue.
+    fixed: bool,
+}
+
+/// Adds what a command leaves undone to the residue of a failure.
+pub(super) fn with_residue(failure: Failure, residue: impl TryInto<i64>) -> Failure {
+    match (failure, residue.try_into()) {
+        (Failure::Check(sense), Ok(residue)) => {
+            let earlier = sense.information().filter(|_| sense.is_deferred()).unwrap_or(0);
+            sense.with_information(earlier.saturating_add(residue)).into()
+        }
+        _ => failure,
+    }
+}
+
 impl Drive {
-    /// Flushes for a command. If its sender's own writes are lost, it gets the deferred error.
-    pub(super) fn synchronize(&mut self, from: InitiatorId) -> Result {
-        self.flush_buffer().map_err(|failure| self.deferred_or(failure, from))
+    /// The residue is what was lost from the buffer, and all that this command was to write.
+    pub(super) fn report_deferred_error(&mut self, command: &Command) -> Result {
+        const TEST_UNIT_READY: u8 = 0x00;
+        const WRITE: u8 = 0x0A;
+        const WRITE_FILEMARKS: u8 = 0x10;
+        let Some(sense) = self.around.attentions.take(command.from, Sense::is_deferred) else { return Ok(()) };
+        Err(match command.cdb.opcode() {
+            WRITE | WRITE_FILEMARKS => with_residue(sense.into(), command.cdb.count(2..5)),
+            // A poll is no part of the stream, and has no residue.
+            TEST_UNIT_READY => sense.without_information().into(),
+            _ => sense.into(),
+        })
     }
 
-    pub(super) fn deferred_or(&self, failure: Failure, from: InitiatorId) -> Failure {
-        let deferred = self.around.attentions.take(from, Sense::is_deferred);
-        deferred.map_or(failure, Failure::from)
+    /// Flushes for a command. If its sender's own writes are lost, it gets the deferred error.
+    pub(super) fn synchronize(&mut self, from: InitiatorId) -> Result {
+        if self.lost_in_restart.remove(&from) {
+            return Err(Sense::WRITE_ERROR.deferred().into());
+        }
+        self.flush_buffer().map_err(|failure| self.take_deferred_error(from).unwrap_or(failure))
+    }
+
+    pub(super) fn take_deferred_error(&self, from: InitiatorId) -> Option<Failure> {
+        self.around.attentions.take(from, Sense::is_deferred).map(Failure::from)
     }
 
     pub(super) fn flush_buffer(&mut self) -> Result {
         let Some(tape) = self.tape.as_mut().filter(|tape| tape.buffer.objects > 0) else {
             return Ok(());
         };
-        match tape.records().sync() {
+        let outcome = match tape.records().sync() {
             Ok(()) => {
                 tape.buffer = WriteBuffer::default();
                 Ok(())
             }
             Err(error) => Err(self.lose_writes(&error)),
-        }
+        };
+        self.update_journal();
+        outcome
     }
 
     pub(super) fn store_batch(&mut self) {
@@ -54,25 +91,31 @@ impl Drive {
         self.alerts.raise(Alerts::HARD_ERROR);
         self.alerts.raise(Alerts::WRITE_FAILURE);
         if let Some(tape) = &mut self.tape {
-            _ = tape.records().sync();
-            if tape.end().object < tape.at.object {
-                tape.at = tape.end();
+            tape.records().salvage();
+            let (head, end) = (tape.at, tape.end());
+            if end.object < head.object {
+                tape.at = end;
             }
+            // SSC-4 6.8: blocks and filemarks if blocks are fixed, and otherwise bytes and filemarks.
+            let objects = head.object - tape.at.object;
+            let bytes = std::mem::take(&mut tape.records().lost_bytes) + head.filemarks - tape.at.filemarks;
             tape.write_failed = true;
-            for writer in std::mem::take(&mut tape.buffer).writers {
-                self.around.attentions.raise(writer, Sense::WRITE_ERROR.deferred());
+            for (id, writer) in std::mem::take(&mut tape.buffer).writers {
+                if writer.end > end.object {
+                    let residue = if writer.fixed { objects } else { bytes };
+                    self.around.attentions.raise(id, Sense::WRITE_ERROR.deferred().with_information(residue));
+                }
             }
         }
         Sense::WRITE_ERROR.into()
     }
 
-    /// Ends a writing command as the buffered mode demands.
-    pub(super) fn accept_writes(&mut self, from: InitiatorId) -> Result {
-        if self.settings.buffered_mode == 0 {
-            return self.synchronize(from);
-        }
-        let buffer = &mut self.tape()?.buffer;
-        buffer.writers.insert(from);
+    /// Notes that `from` is to be answered GOOD for what is only in the buffer.
+    pub(super) fn accept_writes(&mut self, from: InitiatorId, fixed: Option<bool>) -> Result {
+        let tape = self.tape()?;
+        let (buffer, end) = (&mut tape.buffer, tape.at.object);
+        let writer = buffer.writers.entry(from).or_default();
+        *writer = Writer { end, fixed: fixed.unwrap_or(writer.fixed) };
         if buffer.last_write.replace(Instant::now()).is_none() {
             self.flush_after_write_delay();
         }

@@ -68,7 +68,7 @@ impl Drive {
     pub(super) fn format_medium(&mut self, command: &mut Command) -> Result {
         let capacities = match command.cdb[2] {
             0 => vec![self.tape()?.cartridge.label.formatted_capacity()],
-            1 | 2 => self.modes().partitions,
+            1 | 2 => self.modes(command.from).partitions,
             _ => return Err(Failure::in_cdb_bit(2, 3)),
         };
         self.reformat(command.from, &capacities)

@@ -2,7 +2,7 @@
 
 use super::Drive;
 use crate::device::models::Density;
-use crate::scsi::{Cdb, Command, Failure, Fields, MAX_TRANSFER, Put, Result, ascii, with_length};
+use crate::scsi::{Command, Failure, Fields, MAX_TRANSFER, Put, Result, ascii, with_length};
 
 /// Bounds the work in one command when fixed blocks are tiny.
 const MAX_BLOCKS_PER_TRANSFER: usize = 1 << 16;
@@ -29,9 +29,9 @@ impl Shape {
 }
 
 impl Drive {
-    pub(super) fn shape(&self, cdb: &Cdb) -> Result<Shape> {
-        let (fixed, count) = (cdb.bit(1, 0), cdb.count(2..5));
-        match (fixed, self.settings.block_length) {
+    pub(super) fn shape(&self, command: &Command) -> Result<Shape> {
+        let (fixed, count) = (command.cdb.bit(1, 0), command.cdb.count(2..5));
+        match (fixed, self.nexus_settings(command.from).block_length) {
             (true, 0) => Err(Failure::in_cdb_bit(1, 0)),
             (true, length) => Ok(Shape { fixed, blocks: count, length }),
             (false, _) => Ok(Shape { fixed, blocks: count.min(1), length: count }),

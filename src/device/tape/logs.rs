@@ -52,7 +52,7 @@ pub const DEVICE_STATUS: Page<Drive> = Page {
         data.put_bit(0, 6, drive.barcode.is_some() && !drive.is_loaded() && drive.cleaning.is_none());
         data.put_bit(0, 5, drive.is_loaded());
         data.put_bit(0, 4, drive.settings.compression);
-        data.put_bit(0, 3, drive.tape.as_ref().is_some_and(|tape| tape.cartridge.label.protected));
+        data.put_bit(0, 3, drive.tape.as_ref().is_some_and(|tape| tape.cartridge.is_protected()));
         data.put_bit(0, 2, drive.alerts.is_raised(Alerts::CLEAN_PERIODIC));
         data.put_bit(0, 1, drive.alerts.is_raised(Alerts::CLEAN_NOW));
         data.put_bit(0, 0, true);
@@ -101,7 +101,7 @@ fn volume_statistics(tape: &Tape, barcode: &str, counters: &Counters) -> Vec<Par
         Parameter::counter(0x0017, 4, tape.cartridge.used() / MB),
         Parameter::text(0x0040, 32, &label.serial),
         Parameter::text(0x0042, 32, barcode),
-        Parameter::counter(0x0080, 1, label.protected.into()),
+        Parameter::counter(0x0080, 1, tape.cartridge.is_protected().into()),
         Parameter::counter(0x0081, 1, label.worm.into()),
         per_partition(0x0202, Tape::capacity),
         per_partition(0x0203, Tape::used),

@@ -7,6 +7,7 @@ mod commands;
 mod counters;
 mod encryption;
 mod format;
+mod journal;
 mod limits;
 mod loading;
 pub(super) mod logs;
@@ -19,9 +20,11 @@ mod security;
 mod upkeep;
 mod write;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+pub use journal::Journal;
+use journal::Mark;
 pub use loading::LoadError;
 pub(super) use modes::DriveModes;
 
@@ -33,7 +36,7 @@ use crate::scsi::{Command, InitiatorId, Opcode, Result, Sense};
 use clock::Clock;
 use counters::Counters;
 use encryption::Encryption;
-use modes::Settings;
+use modes::{NexusSettings, Settings};
 use mounted::Tape;
 use read::ReadAhead;
 use upkeep::Cleaning;
@@ -56,6 +59,8 @@ pub struct Drive {
     /// Set while the cartridge in the mouth is a cleaning cartridge.
     cleaning: Option<Cleaning>,
     settings: Settings,
+    /// Under `None` on a model that keeps one copy for all.
+    nexus_settings: BTreeMap<Option<InitiatorId>, NexusSettings>,
     clock: Clock,
     prevention: Prevention,
     alerts: Alerts,
@@ -64,6 +69,9 @@ pub struct Drive {
     /// Initiators that were in the middle of the tape when the power went. They must not write
     /// at its beginning by mistake.
     stale: BTreeSet<InitiatorId>,
+    /// Those whose buffered blocks an earlier daemon took with it, and who have not been told.
+    lost_in_restart: BTreeSet<InitiatorId>,
+    journal: Journal,
     block: Block,
     read_ahead: ReadAhead,
 }
@@ -83,9 +91,31 @@ impl Drive {
             counters: Counters::default(),
             encryption: Encryption::default(),
             stale: BTreeSet::new(),
+            nexus_settings: BTreeMap::new(),
+            lost_in_restart: BTreeSet::new(),
+            journal: Journal::default(),
             block: Block::default(),
             read_ahead: ReadAhead::Off,
         }
+    }
+
+    /// Takes over from the daemon that left this journal.
+    pub fn resume(&mut self, journal: Journal) {
+        for &(initiator, mark) in &journal.marks {
+            self.stale.insert(initiator);
+            self.lost_in_restart.extend((mark == Mark::Buffered).then_some(initiator));
+        }
+        self.journal = journal;
+    }
+
+    /// Comes before any answer that changes what a VM believes.
+    fn update_journal(&mut self) {
+        let users = self.tape.iter().filter(|tape| !tape.is_at_beginning()).flat_map(|tape| &tape.users);
+        let writers = self.tape.iter().flat_map(|tape| tape.buffer.writers.keys());
+        let untold = self.around.attentions.with_deferred_error();
+        let positioned = users.chain(&self.stale).map(|id| (*id, Mark::Positioned));
+        let buffered = writers.chain(&self.lost_in_restart).chain(&untold).map(|id| (*id, Mark::Buffered));
+        self.journal.record(positioned.chain(buffered));
     }
 
     fn tape(&mut self) -> Result<&mut Tape> {
@@ -113,7 +143,10 @@ impl Device for Drive {
 
     fn execute(&mut self, command: &mut Command) -> Result {
         self.read_ahead.keep_only_for(command);
-        table::dispatch(commands::TABLE, self, command)
+        let outcome =
+            self.report_deferred_error(command).and_then(|()| table::dispatch(commands::TABLE, self, command));
+        self.update_journal();
+        outcome
     }
 
     fn settle(&mut self) {
@@ -126,7 +159,10 @@ impl Device for Drive {
         _ = self.flush();
         self.read_ahead = ReadAhead::Off;
         self.prevention.reset(reset);
-        if !matches!(reset, Reset::NexusLoss(_)) {
+        if let Reset::NexusLoss(initiator) = reset {
+            self.nexus_settings.remove(&Some(initiator));
+        } else {
+            self.nexus_settings.clear();
             self.settings = Settings::default();
             self.tape.iter_mut().for_each(|tape| (tape.overwrite, tape.planned_partitions) = (None, None));
         }
@@ -136,6 +172,7 @@ impl Device for Drive {
         if reset == Reset::PowerCycle {
             self.power_cycle();
         }
+        self.update_journal();
     }
 
     fn flush(&mut self) -> Result {
@@ -144,7 +181,7 @@ impl Device for Drive {
 
     fn flush_for_reserve(&mut self, from: InitiatorId, third_party: Option<InitiatorId>) -> Result {
         let for_the_writer =
-            self.tape.as_ref().zip(third_party).is_some_and(|(tape, id)| tape.buffer.writers.contains(&id));
+            self.tape.as_ref().zip(third_party).is_some_and(|(tape, id)| tape.buffer.writers.contains_key(&id));
         match self.settings.buffered_mode == 1 || for_the_writer {
             true => Ok(()),
             false => self.synchronize(from),
@@ -165,7 +202,9 @@ impl Device for Drive {
         } else {
             self.stale.remove(&initiator);
             self.tape.iter_mut().for_each(|tape| _ = tape.users.remove(&initiator));
+            self.lost_in_restart.remove(&initiator);
         }
+        self.update_journal();
     }
 
     fn alerts(&mut self) -> Option<&mut Alerts> {

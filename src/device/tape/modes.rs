@@ -4,16 +4,25 @@ use super::Drive;
 use super::format::{select_partitions, show_partitions};
 use crate::device::mode_pages::{self, Modes, Page};
 use crate::device::models::DriveModel;
-use crate::scsi::{Command, Fields, Put, Result, Sense};
+use crate::scsi::{Command, Fields, InitiatorId, Put, Result, Sense};
 
 /// The length of the CRC-32C that protects a logical block.
 pub(super) const GUARD: usize = 4;
 const CRC_32C: u8 = 2;
 
-#[derive(Clone, PartialEq)]
-pub(super) struct Settings {
+/// How blocks look to a host. A model may keep these for each I_T nexus.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct NexusSettings {
     /// 0 for variable blocks.
     pub block_length: usize,
+    pub guard_method: bool,
+    pub guard_writes: bool,
+    pub guard_reads: bool,
+}
+
+/// What all hosts share.
+#[derive(Clone, PartialEq)]
+pub(super) struct Settings {
     pub buffered_mode: u8,
     pub compression: bool,
     /// In tenths of a second; 0 is never.
@@ -21,24 +30,11 @@ pub(super) struct Settings {
     /// The programmable early warning, in megabytes before the early warning.
     warning_size: u16,
     pub append_only: bool,
-    pub guard_method: bool,
-    pub guard_writes: bool,
-    pub guard_reads: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self {
-            block_length: 0,
-            buffered_mode: 1,
-            compression: true,
-            write_delay: 100,
-            warning_size: 0,
-            append_only: false,
-            guard_method: false,
-            guard_writes: false,
-            guard_reads: false,
-        }
+        Self { buffered_mode: 1, compression: true, write_delay: 100, warning_size: 0, append_only: false }
     }
 }
 
@@ -53,6 +49,7 @@ impl Settings {
 pub struct DriveModes {
     pub(super) model: &'static DriveModel,
     settings: Settings,
+    own: NexusSettings,
     loaded: bool,
     worm: bool,
     protected: bool,
@@ -62,7 +59,15 @@ pub struct DriveModes {
 }
 
 impl Drive {
-    pub(super) fn modes(&self) -> DriveModes {
+    fn settings_owner(&self, from: InitiatorId) -> Option<InitiatorId> {
+        self.model.settings_per_nexus.then_some(from)
+    }
+
+    pub(super) fn nexus_settings(&self, from: InitiatorId) -> NexusSettings {
+        self.nexus_settings.get(&self.settings_owner(from)).copied().unwrap_or_default()
+    }
+
+    pub(super) fn modes(&self, from: InitiatorId) -> DriveModes {
         let tape = self.tape.as_ref();
         let label = tape.map(|tape| &*tape.cartridge.label);
         let actual = label.iter().flat_map(|label| &label.partitions).map(|partition| partition.capacity);
@@ -70,18 +75,20 @@ impl Drive {
         DriveModes {
             model: self.model,
             settings: self.settings.clone(),
+            own: self.nexus_settings(from),
             loaded: tape.is_some(),
             worm: label.is_some_and(|label| label.worm),
-            protected: label.is_some_and(|label| label.protected),
+            protected: tape.is_some_and(|tape| tape.cartridge.is_protected()),
             active_partition: tape.map_or(0, |tape| tape.partition),
             partitions: planned.unwrap_or_else(|| actual.collect()),
         }
     }
 
     pub(super) fn mode_sense(&mut self, command: &mut Command) -> Result {
-        let current = self.modes();
+        let current = self.modes(command.from);
         let default = DriveModes {
             settings: Settings::default(),
+            own: NexusSettings::default(),
             partitions: vec![current.partitions.iter().sum()],
             ..current.clone()
         };
@@ -89,12 +96,18 @@ impl Drive {
     }
 
     pub(super) fn mode_select(&mut self, command: &mut Command) -> Result {
-        let current = self.modes();
+        let current = self.modes(command.from);
         let wanted = mode_pages::select(command, &current)?;
-        if (&wanted.settings, &wanted.partitions) == (&current.settings, &current.partitions) {
+        let owner = self.settings_owner(command.from);
+        let changes_shared = (&wanted.settings, &wanted.partitions) != (&current.settings, &current.partitions);
+        if !changes_shared && wanted.own == current.own {
             return Ok(());
         }
         self.synchronize(command.from)?;
+        self.nexus_settings.insert(owner, wanted.own);
+        if !changes_shared && owner.is_some() {
+            return Ok(());
+        }
         self.settings = wanted.settings;
         if let Some(tape) = &mut self.tape {
             tape.planned_partitions = Some(wanted.partitions);
@@ -118,7 +131,7 @@ impl Modes for DriveModes {
     fn block_descriptor(&self) -> Option<[u8; 8]> {
         let mut descriptor = [0; 8];
         descriptor[0] = if self.loaded { self.model.density.code } else { 0 };
-        descriptor.put(5..8, self.settings.block_length as u64);
+        descriptor.put(5..8, self.own.block_length as u64);
         Some(descriptor)
     }
 
@@ -142,7 +155,7 @@ impl Modes for DriveModes {
         if length != 0 && !self.model.block_lengths.contains(&length) {
             return Err(5);
         }
-        self.settings.block_length = length;
+        self.own.block_length = length;
         Ok(())
     }
 }
@@ -153,23 +166,23 @@ pub const ERROR_RECOVERY: Page<DriveModes> = Page::fixed(0x01, 12, |_, _| {});
 pub const DATA_PROTECTION: Page<DriveModes> = Page {
     subpage: 0xF0,
     changeable: &[(4, 0xFF), (5, 0x3F), (6, 0xC0)],
-    select: |DriveModes { settings, .. }, page| {
-        settings.guard_method = match (page[4], usize::from(page[5])) {
+    select: |DriveModes { own, .. }, page| {
+        own.guard_method = match (page[4], usize::from(page[5])) {
             (0, 0) if page[6] != 0 => return Err(6),
             (0, 0) => false,
             (CRC_32C, GUARD) => true,
             (0 | CRC_32C, _) => return Err(5),
             _ => return Err(4),
         };
-        (settings.guard_writes, settings.guard_reads) = (page.bit(6, 7), page.bit(6, 6));
+        (own.guard_writes, own.guard_reads) = (page.bit(6, 7), page.bit(6, 6));
         Ok(())
     },
-    ..Page::fixed(0x0A, 32, |DriveModes { settings, .. }, page| {
-        if settings.guard_method {
+    ..Page::fixed(0x0A, 32, |DriveModes { own, .. }, page| {
+        if own.guard_method {
             page[4..6].copy_from_slice(&[CRC_32C, GUARD as u8]);
         }
-        page.put_bit(6, 7, settings.guard_writes);
-        page.put_bit(6, 6, settings.guard_reads);
+        page.put_bit(6, 7, own.guard_writes);
+        page.put_bit(6, 6, own.guard_reads);
     })
 };
 

@@ -1,9 +1,9 @@
 //! READ and VERIFY.
 
 use super::Drive;
+use super::buffering::with_residue;
 use super::limits::Shape;
 use super::modes::GUARD;
-use super::write::with_residue;
 use crate::device::Alerts;
 use crate::media::{Object, Position, crc32c};
 use crate::scsi::{Command, Failure, Fields, InitiatorId, Result, Sense};
@@ -35,7 +35,7 @@ impl ReadAhead {
 
 impl Drive {
     pub(super) fn read(&mut self, command: &mut Command) -> Result {
-        let shape = self.shape(&command.cdb)?;
+        let shape = self.shape(command)?;
         let suppress = command.cdb.bit(1, 1);
         if suppress && shape.fixed {
             return Err(Failure::in_cdb_bit(1, 1));
@@ -51,7 +51,7 @@ impl Drive {
             }
             self.read_ahead = ReadAhead::Wanted(command.from);
             // SILI hides an overlong block too, unless a block length is set (SSC-4 6.4).
-            let is_hidden = suppress && (actual < shape.length || self.settings.block_length == 0);
+            let is_hidden = suppress && (actual < shape.length || self.nexus_settings(command.from).block_length == 0);
             if !is_hidden {
                 check_length(&shape, done, actual)?;
             }
@@ -62,7 +62,7 @@ impl Drive {
     fn send_block(&self, command: &mut Command, limit: usize) {
         let bytes = self.block.payload();
         command.data.send(&bytes[..bytes.len().min(limit)]);
-        if self.settings.guard_reads {
+        if self.nexus_settings(command.from).guard_reads {
             let room = limit.saturating_sub(bytes.len()).min(GUARD);
             command.data.send(&crc32c(bytes).to_le_bytes()[..room]);
         }
@@ -73,10 +73,10 @@ impl Drive {
         if to_end && by_filemarks {
             return Err(Failure::in_cdb_bit(1, 5));
         }
-        if command.cdb.bit(1, 4) && !self.settings.guard_method {
+        if command.cdb.bit(1, 4) && !self.nexus_settings(command.from).guard_method {
             return Err(Failure::in_cdb_bit(1, 4));
         }
-        let shape = self.shape(&command.cdb)?;
+        let shape = self.shape(command)?;
         self.synchronize(command.from)?;
         let start = self.tape()?.at;
         let verified = match (to_end, by_filemarks) {
@@ -134,7 +134,7 @@ impl Drive {
         let length = self.block.payload().len();
         self.counters.load.read.bytes += length as u64;
         self.counters.load.read_from_tape += fetched.stored_length as u64;
-        Ok(length + if self.settings.guard_reads { GUARD } else { 0 })
+        Ok(length + if self.nexus_settings(from).guard_reads { GUARD } else { 0 })
     }
 
     pub(super) fn read_next_ahead(&mut self) {

@@ -1,6 +1,8 @@
 //! WRITE, WRITE FILEMARKS, ERASE and ALLOW OVERWRITE.
 
 use super::Drive;
+use super::buffering::with_residue;
+use super::limits::Shape;
 use super::modes::GUARD;
 use super::mounted::Overwrite;
 use crate::device::Alerts;
@@ -16,10 +18,18 @@ enum Item {
     Filemark,
 }
 
+/// The blocks or filemarks of one command.
+struct Series<'a> {
+    shape: &'a Shape,
+    item: Item,
+    /// They must be durable before the command is answered.
+    flushes: bool,
+}
+
 impl Drive {
     pub(super) fn write(&mut self, command: &mut Command) -> Result {
-        let shape = self.shape(&command.cdb)?;
-        let guard = if self.settings.guard_writes { GUARD } else { 0 };
+        let shape = self.shape(command)?;
+        let guard = if self.nexus_settings(command.from).guard_writes { GUARD } else { 0 };
         let length = shape.length.saturating_sub(guard);
         if shape.blocks > 0 && !self.model.block_lengths.contains(&length) {
             return Err(Failure::in_cdb(2));
@@ -30,11 +40,10 @@ impl Drive {
             return Ok(());
         }
         command.expect_offered(size)?;
-        self.write_series(command.from, shape.blocks, |drive, done| {
-            drive
-                .receive_block(command, shape.length, length)
-                .and_then(|()| drive.append(Item::Block, length, command.from))
-                .map_err(|failure| with_residue(failure, shape.residue(done)))
+        let series = Series { shape: &shape, item: Item::Block, flushes: self.settings.buffered_mode == 0 };
+        self.write_series(command.from, series, |drive| {
+            drive.receive_block(command, shape.length, length)?;
+            drive.append(Item::Block, length, command.from)
         })
     }
 
@@ -49,39 +58,44 @@ impl Drive {
         if self.tape()?.write_failed {
             return Err(Sense::WRITE_ERROR.into());
         }
-        let written = match count {
-            0 => Ok(()),
-            _ => self.write_series(from, count, |drive, done| {
-                (drive.append(Item::Filemark, 0, from)).map_err(|failure| with_residue(failure, count - done))
-            }),
-        };
-        if !immediate {
-            self.synchronize(from)?;
+        if count == 0 {
+            // This is how hosts flush, and the buffer that this host means has gone with the power.
+            self.check_position_known(from)?;
+            return if immediate { Ok(()) } else { self.synchronize(from) };
         }
-        written
+        let shape = &Shape { fixed: true, blocks: count, length: 0 };
+        let series = Series { shape, item: Item::Filemark, flushes: !immediate };
+        self.write_series(from, series, |drive| drive.append(Item::Filemark, 0, from))
     }
 
-    /// Writes `count` objects through `write_one`, and reports a warning that they crossed.
+    /// Writes each object through `write_one`, and reports a warning that they crossed.
     fn write_series(
         &mut self,
         from: InitiatorId,
-        count: usize,
-        mut write_one: impl FnMut(&mut Self, usize) -> Result,
+        Series { shape, item, flushes }: Series,
+        mut write_one: impl FnMut(&mut Self) -> Result,
     ) -> Result {
         self.check_writable_here(from)?;
         let margin = self.settings.warning_margin();
         let tape = self.tape()?;
         let (start, was_warned) = (tape.at, tape.is_past_warning(margin));
-        let holds_others = tape.buffer.writers.iter().any(|writer| *writer != from);
-        if holds_others && self.settings.buffered_mode == 2 {
+        let holds_others = tape.buffer.writers.keys().any(|writer| *writer != from);
+        if holds_others && self.settings.buffered_mode == 2 || self.lost_in_restart.contains(&from) {
             self.synchronize(from)?;
         }
-        let written = (0..count).try_for_each(|done| write_one(self, done));
+        let mut accepted = 0;
+        let written = (0..shape.blocks).try_for_each(|_| write_one(self).map(|()| accepted += 1));
+        let written = if flushes { self.flush_buffer().and(written) } else { written };
         let tape = self.tape()?;
-        if tape.at != start && !tape.write_failed {
-            self.accept_writes(from)?;
+        let kept = tape.at.object.saturating_sub(start.object) as usize;
+        if kept > 0 && tape.buffer.objects > 0 {
+            self.accept_writes(from, (item == Item::Block).then_some(shape.fixed))?;
         }
-        written?;
+        written.map_err(|failure| match self.take_deferred_error(from) {
+            // Its residue has counted the blocks of this command that had reached the buffer.
+            Some(deferred) => with_residue(deferred, shape.residue(accepted)),
+            None => with_residue(failure, shape.residue(kept)),
+        })?;
         let tape = self.tape()?;
         let warning = match tape.is_past_warning(0) {
             true => Sense::EARLY_WARNING,
@@ -115,8 +129,7 @@ impl Drive {
             return Err(Sense::VOLUME_OVERFLOW.with_end_of_medium(true).into());
         }
         if let Err(error) = tape.records().write(at, block) {
-            let failure = self.lose_writes(&error);
-            return Err(self.deferred_or(failure, from));
+            return Err(self.lose_writes(&error));
         }
         tape.move_to(tape.end(), from);
         tape.buffer.objects += 1;
@@ -163,10 +176,9 @@ impl Drive {
     /// Checks for a command that writes, and that destroys data in the given way, if any.
     pub(super) fn check_writable(&mut self, from: InitiatorId, destroys: Option<Overwrite>) -> Result {
         self.check_tab()?;
+        self.check_position_known(from)?;
         let tape = self.tape.as_ref().ok_or(Sense::NO_MEDIUM)?;
-        let refusal = if self.stale.contains(&from) {
-            Sense::POSITION_LOST
-        } else if destroys.is_some() && tape.cartridge.label.worm {
+        let refusal = if destroys.is_some() && tape.cartridge.label.worm {
             self.alerts.raise(Alerts::WORM_OVERWRITE);
             Sense::WORM_OVERWRITE
         } else if destroys.is_some() && self.settings.append_only && tape.overwrite != destroys {
@@ -177,19 +189,20 @@ impl Drive {
         Err(refusal.into())
     }
 
+    fn check_position_known(&mut self, from: InitiatorId) -> Result {
+        if self.stale.contains(&from) {
+            // This failure tells it enough.
+            self.lost_in_restart.remove(&from);
+            return Err(Sense::POSITION_LOST.into());
+        }
+        Ok(())
+    }
+
     pub(super) fn check_tab(&mut self) -> Result {
-        if self.tape()?.cartridge.label.protected {
+        if self.tape()?.cartridge.is_protected() {
             self.alerts.raise(Alerts::WRITE_PROTECT);
             return Err(Sense::WRITE_PROTECTED.into());
         }
         Ok(())
-    }
-}
-
-/// Says how much of the command was not done. A deferred error is about an earlier command.
-pub(super) fn with_residue(failure: Failure, residue: impl TryInto<i64>) -> Failure {
-    match failure {
-        Failure::Check(sense) if !sense.is_deferred() => sense.with_information(residue).into(),
-        other => other,
     }
 }

@@ -38,15 +38,22 @@ pub struct Index {
     /// The entries in the file. Those in `pending` follow them.
     written: u64,
     pending: Vec<Entry>,
+    /// The entries that the disk has room for, so that a full disk can still take a commit.
+    reserved: u64,
 }
 
 impl Index {
     pub fn new(file: Box<dyn Blob>, salt: u32, objects: u64) -> Self {
-        Self { file, salt, written: objects, pending: Vec::new() }
+        Self { file, salt, written: objects, pending: Vec::new(), reserved: 0 }
     }
 
     pub fn is_cut_short(&self) -> Result<bool> {
         Ok(self.file.size()? < self.written * ENTRY)
+    }
+
+    /// Entries past the end describe records that are gone, and must not outlive the next append.
+    pub fn is_too_long(&self) -> Result<bool> {
+        Ok(self.file.size()? > self.written * ENTRY)
     }
 
     /// `None` means that the entry is damaged.
@@ -64,6 +71,10 @@ impl Index {
         if self.pending.len() >= BATCH {
             self.write_pending()?;
         }
+        if at.object >= self.reserved {
+            self.file.reserve(at.object * ENTRY..(at.object + BATCH as u64) * ENTRY)?;
+            self.reserved = at.object + BATCH as u64;
+        }
         self.pending.push(Entry::new(at, self.salt));
         Ok(())
     }
@@ -80,7 +91,8 @@ impl Index {
         self.written = objects;
     }
 
-    pub fn trim(&self) -> Result {
+    pub fn trim(&mut self) -> Result {
+        self.reserved = 0;
         self.file.resize(self.written * ENTRY)
     }
 

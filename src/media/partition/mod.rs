@@ -7,13 +7,15 @@ mod record;
 mod scan;
 mod write;
 
+use std::collections::VecDeque;
+use std::io::ErrorKind;
 use std::path::PathBuf;
 
 pub use read::Object;
 pub use record::RECORD_HEADER;
 
 use super::buffer::Buffer;
-use super::folder::{Blob, Open};
+use super::folder::{Blob, Open, scratch_file};
 use super::{Error, Folder, MAX_CAPACITY, Result, crc32c};
 use commit::{Commit, RECORDS_START, Slots};
 use index::Index;
@@ -103,8 +105,12 @@ pub struct Partition {
     latest_slot: usize,
     /// The end of the records that are in the file whole.
     stored: Position,
-    /// The start of the record in which the last batch begins.
-    seam: Position,
+    /// Of each record after those: its end, and the length that the host wrote.
+    unstored: VecDeque<(Position, u64)>,
+    /// The bytes that the host has written since the commit.
+    uncommitted_bytes: u64,
+    /// Those of them that were accepted and then lost, until someone takes the count.
+    pub lost_bytes: u64,
     end: Position,
     /// The bytes before `end` that are not in the file yet.
     pending: Buffer,
@@ -112,7 +118,8 @@ pub struct Partition {
     written_back: u64,
     /// The files may hold records or a commit past `end`, which must go before anything is added.
     untidy: bool,
-    /// What had to be repaired since the partition was opened.
+    is_read_only: bool,
+    /// What was found damaged, and could be made good, since the partition was opened.
     pub repairs: Vec<&'static str>,
 }
 
@@ -128,12 +135,22 @@ impl Partition {
     /// Makes the files of an empty partition, in place of any that are there.
     pub(super) fn create(folder: &dyn Folder, number: usize, salt: u32) -> Result {
         let [data, index] = Self::file_names(number).map(|name| folder.open(&name, Open::Create));
-        let data = data?;
         index?.resize(0)?;
+        Self::make_empty(&*data?, salt)
+    }
+
+    /// A read-only cartridge that was never opened has no files.
+    pub(super) fn blank_stand_in() -> Result<Self> {
+        let data = DataFile { file: scratch_file()?, path: PathBuf::new(), salt: 0 };
+        Self::make_empty(&*data.file, data.salt)?;
+        Self::new(data, scratch_file()?, true)
+    }
+
+    fn make_empty(data: &dyn Blob, salt: u32) -> Result {
         data.resize(0)?;
         // Real zeros, so that a commit never needs space on a full disk.
         data.write(0, &[0; RECORDS_START as usize])?;
-        Commit::default().write(&*data, salt, &mut 0)?;
+        Commit::default().write(data, salt, &mut 0)?;
         data.sync()
     }
 
@@ -144,30 +161,50 @@ impl Partition {
     }
 
     pub(super) fn open(folder: &dyn Folder, number: usize, salt: u32) -> Result<Self> {
-        let data = DataFile::open(folder, number, salt, Open::Write)?;
-        let slots = data.slots()?;
+        let ([_, index], is_read_only) = (Self::file_names(number), folder.is_read_only());
+        let data = DataFile::open(folder, number, salt, if is_read_only { Open::Read } else { Open::Write })?;
+        // A cartridge that cannot be read is given no index file.
+        data.slots()?;
+        let index = match folder.open(&index, if is_read_only { Open::Read } else { Open::Create }) {
+            Err(error) if is_read_only && error.is(ErrorKind::NotFound) => scratch_file(),
+            opened => opened,
+        };
+        Self::new(data, index?, is_read_only)
+    }
+
+    fn new(data: DataFile, index: Box<dyn Blob>, is_read_only: bool) -> Result<Self> {
+        let (slots, salt) = (data.slots()?, data.salt);
         let committed = match slots.latest() {
             Some(commit) => commit,
             None => Commit { sequence: 0, end: data.guess_end()? },
         };
-        slots.mend(&*data.file, committed, salt)?;
-        let [_, index] = Self::file_names(number);
         let end = committed.end;
+        if !is_read_only {
+            slots.mend(&*data.file, committed, salt)?;
+            // A killed daemon leaves the records that it had not committed.
+            if !slots.any_damaged() && data.records_size()? > end.offset {
+                _ = data.file.resize(RECORDS_START + end.offset);
+            }
+        }
+        let index = Index::new(index, salt, end.object);
         let mut partition = Self {
-            index: Index::new(folder.open(&index, Open::Create)?, salt, end.object),
-            untidy: data.records_size()? != end.offset,
+            untidy: !is_read_only && (data.records_size()? != end.offset || index.is_too_long()?),
             data,
+            index,
             committed,
             latest_slot: 0,
             stored: end,
-            seam: end,
+            unstored: VecDeque::new(),
+            uncommitted_bytes: 0,
+            lost_bytes: 0,
+            is_read_only,
             end,
             pending: Buffer::default(),
             written_back: end.offset,
             repairs: Vec::new(),
         };
         if slots.any_damaged() {
-            partition.note_repair("a damaged commit slot was rewritten");
+            partition.note_repair("a damaged commit slot");
         }
         if slots.latest().is_none() || partition.index.is_cut_short()? {
             partition.rebuild_index()?;
@@ -186,6 +223,9 @@ impl Partition {
 
     pub fn rebuild_index(&mut self) -> Result {
         self.sync()?;
+        if self.is_read_only {
+            self.index = Index::new(scratch_file()?, self.data.salt, 0);
+        }
         let (index, end) = (&mut self.index, self.end);
         index.keep(0);
         let mut push = |at| index.push(at);
@@ -193,12 +233,12 @@ impl Partition {
             .and_then(|reached| scan::bridge(reached, end, &mut push))
             .and_then(|()| index.sync());
         index.assume(end.object);
-        rebuilt.inspect(|()| self.note_repair("the index was rebuilt"))
+        rebuilt.inspect(|()| self.note_repair("a damaged index"))
     }
 
     fn note_repair(&mut self, repair: &'static str) {
         if !self.repairs.contains(&repair) {
-            log::warn!("{}: {repair}", self.data.path.display());
+            log::warn!("{}: made good {repair}", self.data.path.display());
             self.repairs.push(repair);
         }
     }

@@ -28,19 +28,21 @@ impl Partition {
             self.store()?;
         }
         self.index.push(at)?;
+        let length = block.as_ref().map_or(0, |block| block.length as u64);
+        match block {
+            None => self.pending.extend(header.as_bytes()),
+            Some(Block { record, .. }) => {
+                record[..RECORD_HEADER].copy_from_slice(header.as_bytes());
+                match size > MAX_PENDING {
+                    true => self.write_records(at.offset, record).inspect_err(|_| self.fall_back(at))?,
+                    false => self.pending.extend(record),
+                }
+            }
+        }
         self.end = header.next(at);
-        if self.last_batch() >= RECORDS_START + at.offset {
-            self.seam = at;
-        }
-        let Some(Block { record, .. }) = block else {
-            self.pending.extend(header.as_bytes());
-            return Ok(());
-        };
-        record[..RECORD_HEADER].copy_from_slice(header.as_bytes());
-        if size > MAX_PENDING {
-            return self.stored_as(self.data.file.write(RECORDS_START + at.offset, record));
-        }
-        self.pending.extend(record);
+        self.unstored.push_back((self.end, length));
+        self.uncommitted_bytes += length;
+        self.note_stored(self.pending_start());
         Ok(())
     }
 
@@ -57,15 +59,8 @@ impl Partition {
 
     /// Does the work that need not hold up a command.
     pub fn store_batch(&mut self) -> Result {
-        let (start, last_batch) = (self.pending_start(), self.last_batch());
-        if last_batch > start {
-            let length = (last_batch - start) as usize;
-            if let failed @ Err(_) = self.data.file.write(start, &self.pending[..length]) {
-                return self.stored_as(failed);
-            }
-            self.pending.remove_front(length);
-            self.stored = self.seam;
-        }
+        let last_batch = (RECORDS_START + self.end.offset - 1) / BATCH * BATCH;
+        self.store_first(last_batch.saturating_sub(RECORDS_START + self.pending_start()) as usize)?;
         let whole_steps = self.stored.offset - self.stored.offset % WRITEBACK_STEP;
         if whole_steps > self.written_back {
             let bytes = RECORDS_START + self.written_back..RECORDS_START + whole_steps;
@@ -85,30 +80,49 @@ impl Partition {
         stored
     }
 
+    /// After an error: makes durable what is left, and gives the room of the rest back to the disk.
+    pub fn salvage(&mut self) {
+        _ = self.sync();
+        if self.untidy {
+            _ = self.truncate(self.end);
+        }
+    }
+
     pub(super) fn store(&mut self) -> Result {
-        if self.pending.is_empty() {
+        self.store_first(self.pending.len())
+    }
+
+    /// If the disk takes only a part, the records that are whole in it stay.
+    fn store_first(&mut self, length: usize) -> Result {
+        if length == 0 {
             return Ok(());
         }
-        self.stored_as(self.data.file.write(self.pending_start(), &self.pending))
-    }
-
-    /// Where in the file `pending` belongs.
-    fn pending_start(&self) -> u64 {
-        RECORDS_START + self.end.offset - self.pending.len() as u64
-    }
-
-    /// Where in the file the batch with the last byte begins.
-    fn last_batch(&self) -> u64 {
-        (RECORDS_START + self.end.offset - 1) / BATCH * BATCH
-    }
-
-    fn stored_as(&mut self, outcome: Result) -> Result {
-        self.pending.clear();
-        match outcome {
-            Ok(()) => self.stored = self.end,
-            Err(_) => self.fall_back(self.stored),
+        let start = self.pending_start();
+        let outcome = self.write_records(start, &self.pending[..length]);
+        if outcome.is_ok() {
+            self.pending.remove_front(length);
+            self.note_stored(start + length as u64);
+        } else {
+            self.note_stored(self.data.records_size().unwrap_or(0).min(start + length as u64));
+            self.fall_back(self.stored);
         }
         outcome
+    }
+
+    fn write_records(&self, offset: u64, bytes: &[u8]) -> Result {
+        self.data.file.write(RECORDS_START + offset, bytes)
+    }
+
+    /// The offset at which `pending` belongs.
+    fn pending_start(&self) -> u64 {
+        self.end.offset - self.pending.len() as u64
+    }
+
+    fn note_stored(&mut self, offset: u64) {
+        while let Some(&(end, _)) = self.unstored.front().filter(|(end, _)| end.offset <= offset) {
+            self.stored = end;
+            self.unstored.pop_front();
+        }
     }
 
     fn commit(&mut self, end: Position) -> Result {
@@ -119,16 +133,22 @@ impl Partition {
             (self.index.sync()).and_then(|()| commit.write(&*self.data.file, self.data.salt, &mut self.latest_slot));
         match outcome {
             Ok(()) => {
-                self.committed = commit;
+                (self.committed, self.uncommitted_bytes) = (commit, 0);
                 self.move_end(end);
             }
             // The kernel reports a lost write once, so trying again would prove nothing.
-            Err(_) => self.fall_back(self.committed.end),
+            Err(_) => {
+                self.lost_bytes += std::mem::take(&mut self.uncommitted_bytes);
+                self.fall_back(self.committed.end);
+            }
         }
         outcome
     }
 
     fn fall_back(&mut self, end: Position) {
+        let lost: u64 = self.unstored.drain(..).map(|(_, length)| length).sum();
+        (self.lost_bytes, self.uncommitted_bytes) = (self.lost_bytes + lost, self.uncommitted_bytes - lost);
+        self.pending.clear();
         self.move_end(end);
         self.untidy = true;
     }

@@ -4,6 +4,7 @@
 //! a deadline and nonsense.
 
 use std::cell::RefCell;
+use std::fs::File;
 use std::io::{self, Read};
 use std::net::Shutdown;
 use std::os::fd::{AsRawFd, RawFd};
@@ -22,6 +23,7 @@ const F_PROTOCOL_FEATURES: u64 = 1 << 30;
 const F_VERSION_1: u64 = 1 << 32;
 const F_SCSI_CHANGE: u64 = 1 << 2;
 const PROTOCOL_F_MQ: u64 = 1 << 0;
+const PROTOCOL_F_INFLIGHT_SHMFD: u64 = 1 << 12;
 const PROTOCOL_F_RESET_DEVICE: u64 = 1 << 13;
 
 #[derive(Clone, Copy, Debug)]
@@ -31,11 +33,13 @@ pub struct Options {
     pub event_idx: bool,
     /// QEMU 8.2 to 9.1 never sends RESET_DEVICE.
     pub reset_device: bool,
+    /// Every QEMU keeps memory for the daemon to log its requests in. Another front end may not.
+    pub inflight: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { request_queues: 1, queue_size: 128, event_idx: true, reset_device: true }
+        Self { request_queues: 1, queue_size: 128, event_idx: true, reset_device: true, inflight: true }
     }
 }
 
@@ -46,6 +50,8 @@ pub struct Qemu {
     pub options: Options,
     /// The rings that the guest has set up, each with the index to start it at.
     configured: RefCell<Vec<(usize, u32)>>,
+    /// That memory and its size, until the device is reset.
+    inflight: RefCell<Option<(File, u64)>>,
 }
 
 impl Qemu {
@@ -59,8 +65,14 @@ impl Qemu {
         let memory = Memory::new();
         let queues = 0..Self::FIRST_REQUEST_QUEUE + options.request_queues;
         let rings = queues.map(|_| Ring::new(&memory, options.queue_size));
-        let qemu =
-            Self { socket: dial(path)?, rings: rings.collect(), memory, options, configured: RefCell::default() };
+        let qemu = Self {
+            socket: dial(path)?,
+            rings: rings.collect(),
+            memory,
+            options,
+            configured: RefCell::default(),
+            inflight: RefCell::default(),
+        };
         qemu.negotiate()?;
         Ok(qemu)
     }
@@ -75,11 +87,15 @@ impl Qemu {
         self.start()
     }
 
-    fn negotiate(&self) -> io::Result<()> {
+    /// QEMU begins with this at each connection, and again at `device_add`.
+    pub fn negotiate(&self) -> io::Result<()> {
         self.ask(GET_FEATURES, &[])?;
         let mut wanted = PROTOCOL_F_MQ;
         if self.options.reset_device {
             wanted |= PROTOCOL_F_RESET_DEVICE;
+        }
+        if self.options.inflight {
+            wanted |= PROTOCOL_F_INFLIGHT_SHMFD;
         }
         let offered = self.ask(GET_PROTOCOL_FEATURES, &[])?;
         assert_eq!(offered & wanted, wanted, "protocol features are missing");
@@ -112,6 +128,7 @@ impl Qemu {
     }
 
     pub fn reset_device(&self) -> io::Result<()> {
+        self.inflight.take();
         if self.options.reset_device {
             self.tell(RESET_DEVICE, &[], &[])?;
         }
@@ -129,9 +146,24 @@ impl Qemu {
 
     pub fn start(&self) -> io::Result<()> {
         self.set_features()?;
+        self.share_inflight_log()?;
         self.share_memory()?;
         self.start_rings()?;
         self.send_call_descriptors()
+    }
+
+    fn share_inflight_log(&self) -> io::Result<()> {
+        let mut inflight = self.inflight.borrow_mut();
+        // `struct VhostUserInflight`: size, offset, and the number and size of the queues.
+        let area = |size| [size, 0, self.rings.len() as u64 | u64::from(self.options.queue_size) << 16];
+        if self.options.inflight && inflight.is_none() {
+            self.tell(GET_INFLIGHT_FD, &area(0), &[])?;
+            let mut reply = [0; 36];
+            let (_, file) = self.socket.recv_with_fd(&mut reply)?;
+            let size = u64::from_ne_bytes(*reply[12..].first_chunk().unwrap());
+            *inflight = Some((file.ok_or(io::ErrorKind::UnexpectedEof)?, size));
+        }
+        inflight.iter().try_for_each(|(file, size)| self.tell(SET_INFLIGHT_FD, &area(*size), &[file.as_raw_fd()]))
     }
 
     pub fn set_features(&self) -> io::Result<()> {

@@ -184,12 +184,19 @@ impl Ring {
             let entry = ENTRIES + usize::from(driver.next_used % self.size) * USED_ENTRY;
             let address = GuestAddress(self.used.address + entry as u64);
             let [head, written]: [u32; 2] = self.memory.read_obj(address).unwrap();
+            assert!(!driver.free.contains(&(head as u16)), "chain {head} was completed and is not in flight");
             let earlier = driver.finished[head as usize].replace(written);
             assert_eq!(earlier, None, "chain {head} was completed twice");
             driver.next_used = driver.next_used.wrapping_add(1);
             self.store(self.available, self.available.len - 2, driver.next_used);
             fence(Ordering::SeqCst);
         }
+    }
+
+    /// How many chains are finished and have not been waited for.
+    pub fn unclaimed(&self) -> usize {
+        self.handle_interrupt();
+        self.driver.borrow().finished.iter().flatten().count()
     }
 
     pub fn is_finished(&self, head: u16) -> bool {

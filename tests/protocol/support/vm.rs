@@ -70,6 +70,17 @@ impl Vm {
         self.qemu.start().unwrap();
     }
 
+    /// A suspend to RAM stops and resets the device. `load_driver` is the waking up: the driver
+    /// starts again without firmware and without a scan.
+    pub fn suspend(&self) {
+        self.unload_driver();
+    }
+
+    /// A newly loaded driver asks every target what it has.
+    pub fn scan(&self) {
+        (0..3).for_each(|target| drop(self.send(inquiry().target(target))));
+    }
+
     pub fn reboot(&self) {
         self.unload_driver();
         self.boot();
@@ -139,6 +150,12 @@ impl Vm {
     /// `None` means that the daemon hung up without an answer.
     #[track_caller]
     pub fn try_wait(&self, pending: Pending) -> Option<Reply> {
+        self.wait_while_connected(&pending)
+    }
+
+    /// After `None`, the command may still be answered over a new connection.
+    #[track_caller]
+    pub fn wait_while_connected(&self, pending: &Pending) -> Option<Reply> {
         self.qemu.wait_for(pending.queue, pending.head)?;
         self.in_flight.set(self.in_flight.get() - 1);
         let memory = &self.qemu.memory;

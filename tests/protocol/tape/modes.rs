@@ -46,7 +46,8 @@ fn a_selection_holds_for_all_vms_and_the_others_hear_of_it() {
         assert_eq!(drive.attentions(0), []);
         assert_eq!(other.attentions(0), [(0x2A, 0x01)]);
         let seen = other.send(mode_sense(NO_PAGE)).good();
-        assert_eq!((seen.data[2], seen.number(9..12)), (0x00, 1024));
+        // Whether the block length is shared too depends on the model: see `mode_policy`.
+        assert_eq!(seen.data[2], 0x00);
 
         drive.send(select_blocks(0, 0, 1024)).good();
         assert_eq!(other.attentions(0), [], "nothing changed");

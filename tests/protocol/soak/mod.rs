@@ -2,6 +2,8 @@
 //!
 //! `SOAK_SECONDS` sets how long the fight lasts.
 
+mod crashes;
+
 use std::collections::HashMap;
 use std::sync::Mutex;
 use std::thread;
