@@ -121,10 +121,10 @@ pub struct Subscription {
 }
 
 impl Subscription {
-    /// The events since the last call; none if `patience` ran out first.
-    pub fn take(&self, patience: Duration) -> VecDeque<Event> {
+    /// The events since the last call; none if `timeout` ran out first.
+    pub fn take(&self, timeout: Duration) -> VecDeque<Event> {
         let mut backlog = self.backlog.lock();
-        self.arrived.wait_while_for(&mut backlog, |backlog| backlog.is_empty(), patience);
+        self.arrived.wait_while_for(&mut backlog, |backlog| backlog.is_empty(), timeout);
         std::mem::take(&mut backlog)
     }
 
@@ -173,7 +173,7 @@ impl Events {
         }
     }
 
-    /// Logs and traces an event. The log rations its lines by target, so a VM floods only its own.
+    /// Logs and traces an event. The log limits its lines by target, so a VM floods only its own.
     pub fn record(&self, kind: EventKind, vm: Option<&Name>, device: Option<&Name>, text: String) {
         let event = Event::new(kind, vm, device, text);
         log::info!(target: vm.map_or("operator", |name| name), "{event}");
@@ -183,4 +183,17 @@ impl Events {
 
 fn is_read(subscription: &Arc<Subscription>) -> bool {
     Arc::strong_count(subscription) > 1
+}
+
+/// The stream as one unit writes to it.
+#[derive(Clone)]
+pub struct UnitEvents {
+    pub all: Arc<Events>,
+    pub device: Name,
+}
+
+impl UnitEvents {
+    pub fn record(&self, kind: EventKind, initiator: &Name, text: String) {
+        self.all.record(kind, Some(initiator), Some(&self.device), text);
+    }
 }

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Unit;
 use crate::media::Name;
 use crate::scsi::Sense;
 
@@ -40,7 +39,7 @@ impl fmt::Display for Fault {
 }
 
 #[derive(Default)]
-pub(super) struct Faults(Vec<Fault>);
+pub struct Faults(pub Vec<Fault>);
 
 impl Faults {
     /// The effect of the oldest fault that applies, which is then counted down.
@@ -51,27 +50,5 @@ impl Faults {
         let effect = fault.effect;
         self.0.retain(|fault| fault.times != Some(0));
         Some(effect)
-    }
-}
-
-impl Unit {
-    pub fn has_opcode(&self, code: u8) -> bool {
-        self.commands.all().any(|opcode| opcode.code() == code)
-    }
-
-    pub fn add_fault(&self, fault: Fault) {
-        self.gate.lock().faults.0.push(fault);
-    }
-
-    pub fn faults(&self) -> Vec<Fault> {
-        self.gate.lock().faults.0.clone()
-    }
-
-    /// Also ends the delays that have begun.
-    pub fn clear_faults(&self) {
-        let mut gate = self.gate.lock();
-        gate.faults.0.clear();
-        gate.tasks.waiting.iter_mut().for_each(|task| task.held_until = None);
-        self.queue_changed.notify_all();
     }
 }

@@ -1,11 +1,13 @@
-//! Commands on their way through a unit.
+//! A command from its arrival to its status.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::Vm;
-use crate::scsi::{Cdb, Failure, InitiatorId, Result, Transfer};
+use super::command_set::Server;
+use super::events::{Event, UnitEvents};
+use super::initiator::Initiator;
+use crate::scsi::{Cdb, Command, Nexus, Result, Transfer};
 
 /// A command as the transport delivers it.
 pub trait Request: Send {
@@ -17,68 +19,47 @@ pub trait Request: Send {
     fn complete(self: Box<Self>, outcome: Result);
 }
 
-/// Task management. A tag names one of the sender's tasks, and `None` all of them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Function {
-    Abort(Option<u64>),
-    Query(Option<u64>),
-    ClearTaskSet,
-    ResetUnit,
-    ResetNexus,
-}
-
 pub struct Task {
-    pub vm: Arc<Vm>,
+    pub initiator: Arc<Initiator>,
+    pub id: TaskId,
     pub cdb: Cdb,
     pub request: Box<dyn Request>,
+    /// What its unit makes of it. Without a name it is never admitted.
+    pub name: Option<&'static str>,
+    pub server: Server,
     /// An injected delay.
     pub held_until: Option<Instant>,
 }
 
 impl Task {
-    pub fn new(vm: Arc<Vm>, request: Box<dyn Request>) -> Self {
-        Self { vm, cdb: request.cdb(), request, held_until: None }
+    pub fn new(initiator: Arc<Initiator>, nexus: Nexus, request: Box<dyn Request>) -> Self {
+        let (id, cdb) = (TaskId { nexus, tag: request.tag() }, request.cdb());
+        Self { initiator, id, cdb, request, name: None, server: Server::Device, held_until: None }
     }
 
-    pub fn nexus(&self) -> Nexus {
-        Nexus { initiator: self.vm.id, tag: self.request.tag() }
+    pub fn command<'a>(&'a mut self, aborted: &'a AtomicBool) -> Command<'a> {
+        Command { cdb: self.cdb, nexus: self.id.nexus, data: self.request.data(), aborted }
+    }
+
+    /// `reason` tells a reader of the trace why it failed.
+    pub fn finish(self, events: &UnitEvents, outcome: Result, reason: Option<String>) {
+        events
+            .all
+            .trace(|| Event::command(&self.initiator.name, &events.device, &self.cdb, self.name, outcome, reason));
+        self.request.complete(outcome);
     }
 }
 
+/// An I_T_L_Q nexus, within its unit.
 #[derive(Clone, Copy)]
-pub struct Nexus {
-    pub initiator: InitiatorId,
+pub struct TaskId {
+    pub nexus: Nexus,
     pub tag: u64,
 }
 
-impl Nexus {
-    pub fn is(&self, initiator: InitiatorId, tag: Option<u64>) -> bool {
-        self.initiator == initiator && tag.is_none_or(|tag| tag == self.tag)
-    }
-}
-
-/// The commands that a unit has admitted and not finished.
-#[derive(Default)]
-pub struct TaskSet {
-    pub waiting: VecDeque<Task>,
-    pub executing: Option<Nexus>,
-    /// How the executing command ends if it notices that it is aborted.
-    pub verdict: Option<Failure>,
-    /// Some thread is working through `waiting`.
-    pub has_runner: bool,
-}
-
-impl TaskSet {
-    pub fn all(&self) -> impl Iterator<Item = Nexus> {
-        self.executing.into_iter().chain(self.waiting.iter().map(Task::nexus))
-    }
-
-    /// Whether a command is executing that nobody has aborted.
-    pub fn runs_on(&self) -> bool {
-        self.executing.is_some() && self.verdict.is_none()
-    }
-
-    pub fn count_from(&self, initiator: InitiatorId) -> usize {
-        self.all().filter(|nexus| nexus.initiator == initiator).count()
+impl TaskId {
+    /// Without a tag, any task of the nexus.
+    pub fn is(&self, nexus: Nexus, tag: Option<u64>) -> bool {
+        self.nexus == nexus && tag.is_none_or(|tag| tag == self.tag)
     }
 }

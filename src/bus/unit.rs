@@ -1,203 +1,194 @@
-//! A logical unit: running its commands one at a time.
-//!
-//! The gate is held briefly and the device while a command runs; the device is locked first.
-//! A task leaves the queue only while its thread holds the device. So after an abort, taking the
-//! device proves that no aborted command will touch the medium.
+//! A logical unit: admission and a task manager in front of a device server.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::sync::atomic::AtomicBool;
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::{Mutex, MutexGuard};
 
-use super::aborts::Chore;
-use super::faults::Faults;
-use super::opcodes::{CommandSet, Server};
-use super::saved_keys::SavedKeys;
-use super::task::{Task, TaskSet};
-use super::{Address, Event, Events, Roster};
-use crate::device::models::Profile;
-use crate::device::{Attentions, Device, Identity, Report};
-use crate::media::{self, Folder, Name};
+use super::admission::Admission;
+use super::command_set::{CommandSet, Server};
+use super::events::{Events, UnitEvents};
+use super::faults::{Fault, Faults};
+use super::initiator::Initiator;
+use super::names::Names;
+use super::primary::{Lun, report_luns, report_opcodes, request_sense};
+use super::reservation_commands::ReservationCommand;
+use super::saved_keys::{SavedKeys, load_keys};
+use super::task::Task;
+use super::task_manager::TaskManager;
+use crate::device::{Attentions, DeviceGuard, DeviceServer, Identity, Notice, Reset};
+use crate::media::{self, Directory, Name};
 use crate::reservation::Reservations;
-use crate::scsi::{Command, Failure, InitiatorId, Result, Sense};
+use crate::scsi::{Access, Failure, Nexus, Result, Sense, op};
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Lun {
-    pub number: u16,
-    /// SeaBIOS would boot from a disk here sooner than from the guest's own virtio or NVMe disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Address {
+    pub target: u8,
+    pub lun: u16,
+}
+
+/// A unit as it is configured.
+#[derive(Clone)]
+pub struct UnitSettings {
+    pub name: Name,
+    pub address: Address,
+    pub identity: Identity,
     pub hidden_from_firmware: bool,
 }
 
-pub struct UnitParts {
-    pub name: Name,
-    pub address: Address,
-    pub identity: Identity,
-    pub device: Arc<Mutex<dyn Device>>,
-    pub attentions: Arc<Attentions>,
-    /// All LUNs of the unit's target.
-    pub luns: Vec<Lun>,
+/// Locks are taken in this order: saved keys, the device, admission, the task set.
+pub struct LogicalUnit {
+    pub settings: UnitSettings,
+    pub(super) admission: Mutex<Admission>,
+    pub(super) tasks: TaskManager,
+    saved_keys: Mutex<SavedKeys>,
+    /// All LUNs of its target.
+    pub(super) luns: Mutex<Vec<Lun>>,
+    events: UnitEvents,
 }
 
-/// What admission looks at.
-pub(super) struct Gate {
-    pub reservations: Reservations,
-    pub saved_keys: Arc<SavedKeys>,
-    pub tasks: TaskSet,
-    pub chores: VecDeque<Chore>,
-    pub faults: Faults,
-}
-
-pub struct Unit {
-    pub name: Name,
-    pub address: Address,
-    pub identity: Identity,
-    pub(super) luns: Vec<Lun>,
-    /// The size of a disk, for its extents.
-    pub(super) blocks: u64,
-    pub(super) commands: CommandSet,
-    pub(super) attentions: Arc<Attentions>,
-    pub(super) roster: Arc<Roster>,
-    pub(super) events: Arc<Events>,
-    pub(super) gate: Mutex<Gate>,
-    pub(super) device: Arc<Mutex<dyn Device>>,
-    /// Wakes a runner that sits out a delay.
-    pub(super) queue_changed: Condvar,
-    /// Tells the executing command that it is aborted.
-    pub(super) aborted: AtomicBool,
-}
-
-impl Unit {
+impl LogicalUnit {
+    /// `attentions` are those that the device raises its own in. `state` holds the saved keys.
     pub fn new(
-        parts: UnitParts,
-        roster: Arc<Roster>,
+        settings: UnitSettings,
+        device: DeviceServer,
+        attentions: Arc<Attentions>,
         events: Arc<Events>,
-        state: Arc<dyn Folder>,
-    ) -> media::Result<Self> {
-        let UnitParts { name, address, identity, device, attentions, luns } = parts;
-        let (saved_keys, persistent) = SavedKeys::load(state, &name, roster.clone())?;
-        let gate = Gate {
-            reservations: Reservations::new(&identity.profile.reservations, persistent),
-            saved_keys: Arc::new(saved_keys),
-            chores: VecDeque::new(),
-            tasks: TaskSet::default(),
-            faults: Faults::default(),
-        };
-        let commands = CommandSet::new(identity.profile, device.lock().opcodes());
-        let blocks = match device.lock().report() {
-            Report::Disk { size } => size / crate::device::disk::BLOCK,
-            _ => 0,
-        };
-        Ok(Self {
-            name,
-            address,
-            identity,
-            luns,
-            blocks,
-            commands,
-            attentions,
-            roster,
+        state: Arc<dyn Directory>,
+    ) -> media::Result<Arc<Self>> {
+        let (profile, saved_keys, mut names) =
+            (settings.identity.profile, load_keys(state, &settings.name)?, Names::default());
+        let reservations = Reservations::new(&profile.reservations, device.blocks(), saved_keys.resolve(&mut names));
+        let (commands, faults) = (CommandSet::new(profile, device.lock().commands()), Faults::default());
+        let events = UnitEvents { all: events, device: settings.name.clone() };
+        Ok(Arc::new(Self {
+            settings,
+            tasks: TaskManager::new(device, attentions.clone(), events.clone()),
+            admission: Mutex::new(Admission { commands, reservations, names, faults, attentions, is_closed: false }),
+            saved_keys: Mutex::new(saved_keys),
+            luns: Mutex::default(),
             events,
-            gate: Mutex::new(gate),
-            device,
-            queue_changed: Condvar::new(),
-            aborted: AtomicBool::new(false),
-        })
+        }))
+    }
+
+    pub fn name(&self) -> &Name {
+        &self.settings.name
     }
 
     /// Waits for the executing command.
-    pub fn device(&self) -> MutexGuard<'_, dyn Device> {
-        self.seize().0
+    pub fn device(&self) -> DeviceGuard<'_> {
+        self.tasks.device()
     }
 
-    /// Both locks, with no chore outstanding.
-    fn seize(&self) -> (MutexGuard<'_, dyn Device>, MutexGuard<'_, Gate>) {
-        let mut device = self.device.lock();
-        let mut gate = self.gate.lock();
-        self.do_chores(&mut *device, &mut gate);
-        (device, gate)
-    }
-
-    /// Works through the queue, other initiators' tasks included, which saves waking a thread for each.
-    pub(super) fn run(&self) {
-        while self.wait_for_task() {
-            let (mut device, mut gate) = self.seize();
-            let Ok(next) = self.next_task(&gate) else { continue };
-            let Some(task) = gate.tasks.waiting.remove(next) else { continue };
-            if let Some((_, Server::Bus(handler))) = self.commands.find(&task.cdb) {
-                drop(device);
-                self.serve_held(gate, task, handler);
-            } else {
-                self.execute(&mut *device, gate, task);
-            }
+    pub(super) fn submit(&self, mut task: Task, before_waiting: &dyn Fn()) {
+        // Until a unit has answered INQUIRY, Linux takes it to be as old as the one that it found before.
+        if self.settings.identity.profile.ignores_lun_bits || op::INQUIRY.matches(&task.cdb) {
+            task.cdb.clear_lun();
+        }
+        let mut admission = self.admission.lock();
+        let admitted = admission.admit(&mut task, &self.tasks);
+        if admitted.is_err() || task.server != Server::Device && task.held_until.is_none() {
+            return self.answer(admission, task, admitted, before_waiting);
+        }
+        if self.tasks.enqueue(task) {
+            drop(admission);
+            before_waiting();
+            self.tasks.run(|delayed| {
+                let admission = self.admission.lock();
+                let admitted = admission.check(&delayed, &self.tasks);
+                self.answer(admission, delayed, admitted, &|| {});
+            });
         }
     }
 
-    fn execute(&self, device: &mut dyn Device, mut gate: MutexGuard<'_, Gate>, mut task: Task) {
-        let is_safe = self.check_still_safe(task.vm.id);
-        gate.tasks.executing = Some(task.nexus());
-        self.aborted.store(false, Ordering::Relaxed);
-        drop(gate);
-        let outcome = is_safe.and_then(|()| device.execute(&mut self.command(&mut task)));
-        let outcome = match (outcome, self.end_task()) {
-            (Err(Failure::Aborted), Some(verdict)) => Err(verdict),
-            _ => outcome,
+    /// Ends a command that is refused, or that needs no device.
+    fn answer(
+        &self,
+        mut admission: MutexGuard<'_, Admission>,
+        mut task: Task,
+        admitted: Result,
+        before_waiting: &dyn Fn(),
+    ) {
+        let outcome = admitted.and_then(|()| self.serve(&mut admission, &mut task, before_waiting));
+        let reason = self.events.all.is_traced().then(|| admission.explain(&task, outcome)).flatten();
+        drop(admission);
+        task.finish(&self.events, outcome, reason);
+    }
+
+    fn serve(&self, admission: &mut MutexGuard<'_, Admission>, task: &mut Task, before_waiting: &dyn Fn()) -> Result {
+        let Self { tasks, saved_keys, events, .. } = self;
+        let (to_firmware, never_aborted) = (task.request.is_from_firmware(), &AtomicBool::new(false));
+        let handler = match task.server {
+            Server::Inquiry => return self.settings.identity.inquire(&mut task.command(never_aborted)),
+            Server::RequestSense => return request_sense(&mut task.command(never_aborted), &admission.attentions),
+            Server::ReportLuns => return report_luns(&mut task.command(never_aborted), &self.luns.lock(), to_firmware),
+            Server::ReportOpcodes => return report_opcodes(&mut task.command(never_aborted), &admission.commands),
+            Server::Reserve => ReservationCommand::reserve,
+            Server::Release => ReservationCommand::release,
+            Server::PersistentIn => ReservationCommand::persistent_in,
+            Server::PersistentOut => ReservationCommand::persistent_out,
+            Server::Device => return Err(Sense::INTERNAL_FAILURE.into()),
         };
-        self.finish(task, outcome, None);
-        device.settle();
-        self.do_chores(device, &mut self.gate.lock());
+        handler(&mut ReservationCommand { task, admission, tasks, saved_keys, events, before_waiting })
     }
 
-    /// Sits out an injected delay. Returns false, and resigns as the runner, if the queue is empty.
-    fn wait_for_task(&self) -> bool {
-        let mut gate = self.gate.lock();
-        while let Err(Some(until)) = self.next_task(&gate) {
-            self.queue_changed.wait_until(&mut gate, until);
+    /// Whether this nexus may have the robot load or unload the unit.
+    pub fn admits_robot(&self, nexus: Nexus) -> bool {
+        self.admission.lock().reservations.conflict(nexus, &Access::Write).is_none()
+    }
+
+    /// Takes effect at once, and is complete after the task manager's `wait_for_aborts`.
+    /// Returns the reservations that it ends, in words.
+    pub(super) fn begin_reset(&self, reset: Reset) -> Vec<String> {
+        let Admission { reservations, names, attentions, .. } = &mut *self.admission.lock();
+        let before = names.describe_all(reservations);
+        let attention = (self.settings.identity.profile.attention)(reset);
+        if reset == Reset::PowerCycle {
+            reservations.persistent = reservations.persistent.after_power_loss();
+            attentions.retain(|_, sense| sense.is_deferred());
         }
-        gate.tasks.has_runner = !gate.tasks.waiting.is_empty();
-        gate.tasks.has_runner
-    }
-
-    /// The place in the queue of the task to run now, or else when an injected delay next ends.
-    /// On a disk a delayed task holds up only its own VM: fence agents test the unit before they fence.
-    fn next_task(&self, gate: &Gate) -> std::result::Result<usize, Option<Instant>> {
-        let keeps_one_order = self.identity.profile.device_type != Profile::DISK;
-        let mut held: Vec<(InitiatorId, Instant)> = Vec::new();
-        for (place, task) in gate.tasks.waiting.iter().enumerate() {
-            if held.iter().any(|&(vm, _)| keeps_one_order || vm == task.vm.id) {
-                continue;
-            }
-            match task.held_until.filter(|until| *until > Instant::now()) {
-                Some(until) => held.push((task.vm.id, until)),
-                None => return Ok(place),
-            }
+        if let Reset::NexusLoss(nexus) = reset {
+            reservations.classic.forget(nexus);
+            attentions.raise(nexus, attention);
+            self.tasks.abort(|task| task.is(nexus, None).then_some(Failure::Reset));
+        } else {
+            reservations.classic.clear();
+            attentions.raise_for_all(attention);
+            self.tasks.abort(|_| Some(Failure::Reset));
         }
-        Err(held.into_iter().map(|(_, until)| until).min())
+        self.tasks.notify(Notice::Reset(reset));
+        let after = names.describe_all(reservations);
+        let ended = before.into_iter().filter(|words| !after.contains(words));
+        ended.map(|words| format!("{words} on {}", self.name())).collect()
     }
 
-    fn end_task(&self) -> Option<Failure> {
-        let tasks = &mut self.gate.lock().tasks;
-        tasks.executing = None;
-        tasks.verdict.take()
+    /// A nexus that is new to the unit finds it just powered on.
+    pub(super) fn set_initiators(&self, initiators: &[Arc<Initiator>]) {
+        let (_turn, mut admission) = (self.saved_keys.lock(), self.admission.lock());
+        admission.rename(initiators.into());
+        let power_on = (self.settings.identity.profile.attention)(Reset::PowerCycle);
+        admission.attentions.set_nexuses(initiators.iter().flat_map(|initiator| initiator.nexuses()), power_on);
     }
 
-    /// Since a command was admitted, another VM may have changed what it would do.
-    fn check_still_safe(&self, from: InitiatorId) -> Result {
-        let is_urgent =
-            |sense: &Sense| [Sense::MEDIUM_CHANGED, Sense::MODES_CHANGED, Sense::KEY_CHANGED].contains(sense);
-        self.attentions.take(from, is_urgent).map_or(Ok(()), |sense| Err(sense.into()))
+    /// Aborts every command, flushes, and powers the device off. It stays so while the guard lives.
+    pub(super) fn shut_down(&self) -> (Result, DeviceGuard<'_>) {
+        self.tasks.abort(|_| Some(Failure::Reset));
+        let mut device = self.device();
+        let flushed = device.flush();
+        device.notify(Notice::Reset(Reset::PowerCycle));
+        (flushed, device)
     }
 
-    pub(super) fn command<'a>(&'a self, task: &'a mut Task) -> Command<'a> {
-        Command { cdb: task.cdb, from: task.vm.id, data: task.request.data(), aborted: &self.aborted }
+    pub fn has_opcode(&self, code: u8) -> bool {
+        self.admission.lock().commands.with_code(code).next().is_some()
     }
 
-    pub(super) fn finish(&self, task: Task, outcome: Result, reason: Option<String>) {
-        self.events.trace(|| {
-            let name = self.commands.find(&task.cdb).map(|(opcode, _)| opcode.name);
-            Event::command(&task.vm.name, &self.name, &task.cdb, name, outcome, reason)
-        });
-        task.request.complete(outcome);
+    pub fn edit_faults<T>(&self, edit: impl FnOnce(&mut Vec<Fault>) -> T) -> T {
+        edit(&mut self.admission.lock().faults.0)
+    }
+
+    /// Lets the commands go on that a fault has delayed.
+    pub fn end_delays(&self) {
+        self.tasks.end_delays();
     }
 }

@@ -2,13 +2,13 @@
 
 use clap::Subcommand;
 
-use super::output::{print_line, progress_bar};
-use super::{Result, catalogue, images};
-use crate::daemon::config::parse_size;
-use crate::daemon::control::{Errand, send_operator};
-use crate::daemon::{Home, find_model, nearest};
-use crate::device::models::DriveModel;
-use crate::media::{Finding, Label, Name, Shelf};
+use super::blank::Blank;
+use super::output::{Result, print_line, progress_bar};
+use super::{images, listing};
+use crate::daemon::config::cartridge_store;
+use crate::daemon::control::send_operator;
+use crate::daemon::{Home, OperatorAction, nearest};
+use crate::media::{CartridgeStore, Finding, Label, Name};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -58,33 +58,6 @@ pub enum Command {
     Export(images::Export),
 }
 
-#[derive(clap::Args)]
-pub struct Blank {
-    /// The drive that is to take it: dlt-s4, lto-7 or m2488
-    #[arg(long = "for", value_name = "MODEL")]
-    model: String,
-    /// Such as 64M or 1.5TB [default: the model's real capacity]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    capacity: Option<u64>,
-    /// Write once, read many: data can be added but never overwritten
-    #[arg(long)]
-    worm: bool,
-}
-
-impl Blank {
-    pub fn model(&self) -> Result<&'static DriveModel> {
-        Ok(find_model(&self.model)?)
-    }
-
-    pub fn label(&self) -> Result<Label> {
-        let model = self.model()?;
-        if self.worm && model.worm_medium_type.is_none() {
-            return Err(format!("the {} takes no WORM cartridges", model.profile.name).into());
-        }
-        Ok(Label::blank(model.profile.name, self.capacity.unwrap_or(model.capacity), self.worm)?)
-    }
-}
-
 impl Command {
     /// The cartridge that has to exist.
     fn subject(&self) -> Option<&Name> {
@@ -109,31 +82,31 @@ pub fn execute(home: &Home, command: Command) -> Result {
 }
 
 fn correction(home: &Home, barcode: &Name) -> Option<String> {
-    let barcodes = home.shelf().ok()?.barcodes().ok().filter(|barcodes| !barcodes.contains(barcode))?;
+    let barcodes = cartridge_store(home).ok()?.barcodes().ok().filter(|barcodes| !barcodes.contains(barcode))?;
     nearest(barcode, &barcodes.iter().map(|other| &**other).collect::<Vec<_>>()).map(str::to_owned)
 }
 
 fn carry_out(home: &Home, command: Command) -> Result {
-    let send = |errand: Errand| print_line(send_operator(home, errand)?);
+    let send = |action: OperatorAction| print_line(send_operator(home, action)?);
     match command {
         Command::New { barcode, blank, cleaning } => {
             let label = if cleaning { Label::cleaning(blank.model()?.profile.name)? } else { blank.label()? };
-            home.shelf()?.create(&[(barcode.clone(), label)])?;
+            cartridge_store(home)?.create(&[(barcode.clone(), label)])?;
             print_line(format!("made {barcode}; load it with `vhost-tape cartridge insert {barcode}`"))
         }
-        Command::List { json } => catalogue::list(home, json),
-        Command::Show { barcode, json } => catalogue::show(home, &barcode, json),
-        Command::Verify { barcode } => verify(&home.shelf()?, &barcode),
-        Command::Protect { barcode, off } => send(Errand::Protect { barcode, protected: !off }),
-        Command::Insert { barcode, into } => send(Errand::Insert { barcode, into }),
-        Command::Remove { barcode } => send(Errand::Remove { barcode }),
-        Command::Import(options) => images::import(&home.shelf()?, &options),
-        Command::Export(options) => images::export(&home.shelf()?, &options),
+        Command::List { json } => listing::list(home, json),
+        Command::Show { barcode, json } => listing::show(home, &barcode, json),
+        Command::Verify { barcode } => verify(&cartridge_store(home)?, &barcode),
+        Command::Protect { barcode, off } => send(OperatorAction::Protect { barcode, protected: !off }),
+        Command::Insert { barcode, into } => send(OperatorAction::Insert { barcode, into }),
+        Command::Remove { barcode } => send(OperatorAction::Remove { barcode }),
+        Command::Import(options) => images::import(&cartridge_store(home)?, &options),
+        Command::Export(options) => images::export(&cartridge_store(home)?, &options),
     }
 }
 
-fn verify(shelf: &Shelf, barcode: &Name) -> Result {
-    let mut cartridge = shelf.open(barcode)?;
+fn verify(store: &CartridgeStore, barcode: &Name) -> Result {
+    let mut cartridge = store.open(barcode)?;
     let (bar, mut damaged) = (progress_bar(cartridge.used())?, 0);
     let mut report = |finding: Finding| {
         damaged += u64::from(finding.is_loss());

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use clap::Command;
 use clap_complete::Shell;
 
-use super::Result;
+use super::output::Result;
 
 pub fn print(shell: Shell, mut program: Command) -> Result {
     // With a hyphen in the name, clap's script for bash completes nothing after the first command.

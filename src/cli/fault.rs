@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use clap::{ArgGroup, Subcommand, value_parser};
 
-use super::Result;
-use super::output::print_line;
+use super::output::{Result, print_line};
 use crate::bus::{Effect, Fault};
 use crate::daemon::Home;
 use crate::daemon::control::{Request, ask};

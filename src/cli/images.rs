@@ -4,11 +4,10 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
-use super::Result;
-use super::cartridge::Blank;
-use super::output::{print_line, printable, progress_bar};
-use crate::media::image::{self, Format, Reader, Writer};
-use crate::media::{Folder, HostFolder, Name, PathContext, Shelf};
+use super::blank::Blank;
+use super::output::{Result, print_line, printable, progress_bar};
+use crate::media::image::{Format, Reader, Writer};
+use crate::media::{CartridgeStore, Directory, HostDirectory, Name, PathContext, image};
 
 const BUFFER: usize = 1 << 20;
 
@@ -35,29 +34,29 @@ pub struct Export {
     partition: Option<usize>,
 }
 
-pub fn import(shelf: &Shelf, options: &Import) -> Result {
+pub fn import(store: &CartridgeStore, options: &Import) -> Result {
     let Import { file: path, barcode, blank, .. } = options;
     let file = File::open(path).at(path)?;
     let size = file.metadata().at(path)?.len();
     let (format, bar) = (format_of(path, options.format)?, progress_bar(size)?);
     let input = BufReader::with_capacity(BUFFER, bar.wrap_read(file));
     let mut reader = Reader::new(format, input, *blank.model()?.block_lengths.end());
-    let tally = shelf.create_filled(barcode, &blank.label()?, |cartridge| image::import(&mut reader, cartridge));
+    let totals = store.create_filled(barcode, &blank.label()?, |cartridge| image::import(&mut reader, cartridge));
     drop(bar);
-    print_line(format!("made {barcode}: {}", tally.map_err(|error| about(path, error))?))?;
+    print_line(format!("made {barcode}: {}", totals.map_err(|error| about(path, error))?))?;
     match size.saturating_sub(reader.offset()) {
         0 => Ok(()),
         rest => print_line(format!("the {rest} bytes after the end-of-medium marker were left out")),
     }
 }
 
-pub fn export(shelf: &Shelf, options: &Export) -> Result {
+pub fn export(store: &CartridgeStore, options: &Export) -> Result {
     let Export { barcode, file: path, .. } = options;
     let format = format_of(path, options.format)?;
     if path.symlink_metadata().is_ok() {
         return Err(about(path, "the file exists already; move it away or choose another name").into());
     }
-    let mut cartridge = shelf.open(barcode)?;
+    let mut cartridge = store.open(barcode)?;
     let count = cartridge.partitions.len();
     let partition = options.partition.or((count == 1).then_some(0)).and_then(|n| cartridge.partitions.get_mut(n));
     let partition = partition.ok_or_else(|| format!("give --partition, from 0 to {}, for {barcode}", count - 1))?;
@@ -67,12 +66,12 @@ pub fn export(shelf: &Shelf, options: &Export) -> Result {
     let draft = tempfile::Builder::new().prefix("unfinished-export-").tempfile_in(&directory).at(path)?;
     let bar = progress_bar(partition.end().offset)?;
     let writer = Writer::new(format, BufWriter::with_capacity(BUFFER, draft.as_file()));
-    let tally = image::export(partition, writer, &|bytes| bar.inc(bytes)).map_err(|error| about(path, error))?;
+    let totals = image::export(partition, writer, &|bytes| bar.inc(bytes)).map_err(|error| about(path, error))?;
     draft.as_file().sync_all().at(path)?;
     draft.persist_noclobber(path).at(path)?;
-    HostFolder(directory).sync()?;
+    HostDirectory(directory).sync()?;
     drop(bar);
-    print_line(format!("wrote {}: {tally}", printable(path.display())))
+    print_line(format!("wrote {}: {totals}", printable(path.display())))
 }
 
 fn format_of(path: &Path, given: Option<Format>) -> Result<Format> {

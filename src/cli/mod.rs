@@ -1,10 +1,11 @@
 //! The command line: arguments and printing.
 
+mod blank;
 mod cartridge;
-mod catalogue;
 mod completions;
 mod fault;
 mod images;
+mod listing;
 mod manual;
 mod output;
 mod qemu_args;
@@ -20,9 +21,7 @@ use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use crate::daemon::control::{Request, ask};
 use crate::daemon::{self, Home, Preset};
 use crate::media::Name;
-use output::{print_line, printable};
-
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+use output::{Result, print_line, printable};
 
 /// Shared SCSI tape drives, changers and a quorum disk for QEMU guests
 #[derive(Parser)]
@@ -109,7 +108,7 @@ fn execute(arguments: Arguments) -> Result {
     match arguments.command {
         Command::Serve => Ok(daemon::serve(home)?),
         Command::Init { preset } => {
-            home.init(preset)?;
+            preset.write(home)?;
             print_line(format!("wrote {}", printable(home.config_path().display())))
         }
         Command::Check => {

@@ -2,9 +2,8 @@
 
 use clap::ValueEnum;
 
-use super::Result;
-use super::output::print_line;
-use crate::daemon::config::{InvalidSize, parse_size};
+use super::output::{Result, print_line};
+use crate::daemon::config::{Config, InvalidSize, parse_size};
 use crate::daemon::{Home, Unknown};
 
 #[derive(clap::Args)]
@@ -31,7 +30,7 @@ enum Format {
 }
 
 pub fn print(home: &Home, options: &Options) -> Result {
-    let config = home.config()?;
+    let config = Config::load(home)?;
     let unknown = || Unknown::new("VM", &options.vm, config.vms.iter().map(|vm| &*vm.name));
     let socket = &config.vms.iter().find(|vm| *vm.name == options.vm).ok_or_else(unknown)?.socket;
     let path = socket.to_str().filter(|path| !path.contains(char::is_control));

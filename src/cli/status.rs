@@ -3,9 +3,8 @@
 use anstyle::{AnsiColor, Style};
 use indicatif::DecimalBytes;
 
-use super::Result;
-use super::output::{print_json, print_line};
-use crate::bus::{BusReport, DeviceReport, VmReport, VmState};
+use super::output::{Result, print_json, print_line};
+use crate::bus::{BusReport, DeviceReport, InitiatorState, VmReport};
 use crate::daemon::Home;
 use crate::daemon::control::{Request, ask};
 use crate::device::{DriveReport, ElementReport, Report};
@@ -31,10 +30,10 @@ pub fn print(home: &Home, json: bool) -> Result {
 
 fn describe_vm(vm: &VmReport, width: usize) -> String {
     let (state, style) = match vm.state {
-        VmState::Absent => ("absent", FAINT),
-        VmState::Connected => ("connected", Style::new()),
-        VmState::Running => ("running", GOOD),
-        VmState::Stopped => ("stopped", HELD),
+        InitiatorState::Absent => ("absent", FAINT),
+        InitiatorState::Connected => ("connected", Style::new()),
+        InitiatorState::Running => ("running", GOOD),
+        InitiatorState::Stopped => ("stopped", HELD),
     };
     let link = if vm.link == "down" { format!(", {BAD}link down{BAD:#}") } else { String::new() };
     format!("{NAME}{:width$}{NAME:#}  VM with ID {}, {style}{state}{style:#}{link}", vm.name, vm.id)

@@ -5,8 +5,7 @@ use std::io::{self, Write};
 use anstyle::{AnsiColor, Style};
 use jiff::tz::TimeZone;
 
-use super::Result;
-use super::output::print_line;
+use super::output::{Result, print_line};
 use crate::bus::{Event, EventKind, Filter};
 use crate::daemon::{Home, control};
 use crate::media::Name;

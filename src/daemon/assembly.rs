@@ -5,108 +5,102 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::config::{ChangerConfig, Config, UnitConfig};
+use super::config::{ChangerConfig, Config, DiskConfig, DriveConfig, VmConfig};
+use super::error::Result;
+use super::home::Home;
 use super::operator::Operator;
-use super::{Home, Result};
-use crate::bus::{Bus, EventKind, Events, Lun, Roster, Unit, UnitParts, Vm};
-use crate::device::changer::{Bay, Changer, MoveObserver};
+use crate::bus::{Bus, EventKind, Initiator, LogicalUnit, UnitSettings};
+use crate::device::changer::{Changer, DataTransferElement, MoveObserver};
 use crate::device::disk::Disk;
-use crate::device::tape::{Drive, Journal, Surroundings};
-use crate::device::{Alarm, Attentions, Device};
-use crate::media::{DiskImage, Folder, Name, create_private_dir};
+use crate::device::tape::{Drive, DriveContext, Initiators, Journal};
+use crate::device::{Attentions, DeviceServer, Timer};
+use crate::media::{Directory, DiskImage, Name, create_private_dir};
+use crate::scsi::TargetPort;
 
 pub struct Assembly {
     pub bus: Arc<Bus>,
     pub operator: Operator,
-    /// Rings when some drive's write delay is over.
-    pub alarm: Arc<Alarm>,
+    /// Expires when some drive's write delay is over.
+    pub timer: Arc<Timer>,
+    state: Arc<dyn Directory>,
+    units: BTreeMap<Name, Arc<LogicalUnit>>,
 }
 
 impl Assembly {
     pub fn new(home: &Home, config: &Arc<Config>) -> Result<Self> {
-        let vms = config.vms.iter().map(|vm| Arc::new(Vm::new(vm.name.clone(), vm.id, vm.on_reset, vm.on_power_off)));
-        let roster = Arc::new(Roster(vms.collect()));
-        let mut wiring = Wiring { home, config, roster, events: Arc::default(), units: BTreeMap::new() };
-        let mut operator = Operator::new(home, config.clone())?;
-        let alarm = Arc::new(Alarm::default());
-
+        let (operator, (bus, timer, units)) = (Operator::new(home, config.clone())?, Default::default());
+        let mut assembly = Self { bus, operator, timer, state: home.state(), units };
+        config.drives.iter().try_for_each(|drive| assembly.add_drive(drive))?;
+        config.changers.iter().try_for_each(|changer| assembly.add_changer(changer))?;
+        config.disks.iter().try_for_each(|disk| assembly.add_disk(disk, &home.disks()?))?;
+        // Before there is anyone to tell of it: the power-on attention stands for the load too.
+        assembly.operator.load_drives()?;
+        let initiator =
+            |vm: &VmConfig| Initiator::new(vm.name.clone(), vm.id, &[TargetPort::FIRST], vm.on_reset, vm.on_power_off);
+        assembly.bus.add_initiators(config.vms.iter().map(initiator).map(Arc::new));
         create_private_dir(&home.run_dir())?;
-        for drive in &config.drives {
-            let UnitConfig { name, identity, .. } = &drive.unit;
-            let device = wiring.attach(&drive.unit, |attentions| {
-                let (name, identity) = (name.clone(), identity.clone());
-                let (alarm, shelf) = (alarm.clone(), operator.shelf.clone());
-                Drive::new(drive.model, Surroundings { name, identity, attentions, alarm, shelf })
-            })?;
-            operator.drives.insert(name.clone(), device);
+        for (name, drive) in &assembly.operator.drives {
+            drive.lock().resume(Journal::open(&home.run_dir().join(format!("{name}.journal")), assembly.initiators()));
         }
-        for changer in &config.changers {
-            let (bays, observer) = (wiring.bays(changer, &operator), wiring.move_observer(&changer.unit.name));
-            let device = wiring.attach(&changer.unit, |attentions| {
-                let (inventory, shelf) = (operator.inventory.clone(), operator.shelf.clone());
-                Changer::new(changer.geometry.clone(), bays, inventory, shelf, attentions, observer)
-            })?;
-            operator.changers.insert(changer.unit.name.clone(), device);
-        }
-        for disk in &config.disks {
-            let (folder, file) = (home.disks()?, format!("{}.img", disk.unit.name));
-            if !folder.path(&file).exists() {
-                log::info!("{}: making a blank disk, {}", disk.unit.name, folder.path(&file).display());
-            }
-            let image = DiskImage::open(&folder, &file, disk.size)?;
-            wiring.attach(&disk.unit, |attentions| Disk::new(image, disk.size, attentions))?;
-        }
-        operator.load_drives()?;
-        for (name, drive) in &operator.drives {
-            let vms = config.vms.iter().map(|vm| (vm.id, vm.name.clone())).collect();
-            drive.lock().resume(Journal::open(&home.run_dir().join(format!("{name}.journal")), vms));
-        }
-        let bus = Arc::new(Bus::new(wiring.roster, wiring.events, wiring.units.into_values().collect()));
-        Ok(Self { bus, operator, alarm })
-    }
-}
-
-struct Wiring<'a> {
-    home: &'a Home,
-    config: &'a Config,
-    roster: Arc<Roster>,
-    events: Arc<Events>,
-    units: BTreeMap<Name, Arc<Unit>>,
-}
-
-impl Wiring<'_> {
-    fn attach<D: Device + 'static>(
-        &mut self,
-        unit: &UnitConfig,
-        build: impl FnOnce(Arc<Attentions>) -> D,
-    ) -> Result<Arc<Mutex<D>>> {
-        let attentions = Arc::new(Attentions::new(self.roster.0.iter().map(|vm| vm.id)));
-        let device = Arc::new(Mutex::new(build(attentions.clone())));
-        let neighbours = self.config.units().filter(|other| other.address.target == unit.address.target);
-        let lun =
-            |other: &UnitConfig| Lun { number: other.address.lun, hidden_from_firmware: other.hidden_from_firmware };
-        let mut luns: Vec<Lun> = neighbours.map(lun).collect();
-        luns.sort_unstable();
-        let (name, identity) = (unit.name.clone(), unit.identity.clone());
-        let parts = UnitParts { name, address: unit.address, identity, device: device.clone(), attentions, luns };
-        let built = Unit::new(parts, self.roster.clone(), self.events.clone(), self.home.state())?;
-        self.units.insert(unit.name.clone(), Arc::new(built));
-        Ok(device)
+        Ok(assembly)
     }
 
-    fn bays(&self, changer: &ChangerConfig, operator: &Operator) -> Vec<Bay> {
-        let bay = |name: &Name| {
-            let unit = self.units[name].clone();
-            let (drive, identity) = (operator.drives[name].clone(), unit.identity.clone());
-            Bay { drive, identity, admits: Box::new(move |initiator| unit.admits_robot(initiator)) }
-        };
-        changer.geometry.drives.iter().map(bay).collect()
+    fn add_drive(&mut self, DriveConfig { unit, model, .. }: &DriveConfig) -> Result {
+        let (name, identity, attentions) = (unit.name.clone(), unit.identity.clone(), Arc::<Attentions>::default());
+        let (timer, store) = (self.timer.clone(), self.operator.store.clone());
+        let context = DriveContext { name, identity, attentions: attentions.clone(), timer, store };
+        let drive = Arc::new(Mutex::new(Drive::new(model, context)));
+        self.operator.drives.insert(unit.name.clone(), drive.clone());
+        self.add_unit(unit, DeviceServer::Drive(drive), attentions)
+    }
+
+    fn add_changer(&mut self, ChangerConfig { unit, geometry, .. }: &ChangerConfig) -> Result {
+        let drives = geometry.drives.iter().map(|name| self.data_transfer_element(name)).collect();
+        let (inventory, store, attentions) =
+            (self.operator.inventory.clone(), self.operator.store.clone(), Arc::<Attentions>::default());
+        let changer = Changer::new(
+            geometry.clone(),
+            drives,
+            inventory,
+            store,
+            attentions.clone(),
+            self.move_observer(&unit.name),
+        );
+        let changer = Arc::new(Mutex::new(changer));
+        self.operator.changers.insert(unit.name.clone(), changer.clone());
+        self.add_unit(unit, DeviceServer::Changer(changer), attentions)
+    }
+
+    fn add_disk(&mut self, DiskConfig { unit, size }: &DiskConfig, directory: &dyn Directory) -> Result {
+        let (file, attentions) = (format!("{}.img", unit.name), Arc::<Attentions>::default());
+        if !directory.path(&file).exists() {
+            log::info!("{}: making a blank disk, {}", unit.name, directory.path(&file).display());
+        }
+        let disk = Disk::new(DiskImage::open(directory, &file, *size)?, *size, attentions.clone());
+        self.add_unit(unit, DeviceServer::Disk(Arc::new(Mutex::new(disk))), attentions)
+    }
+
+    fn add_unit(&mut self, settings: &UnitSettings, device: DeviceServer, attentions: Arc<Attentions>) -> Result {
+        let unit = LogicalUnit::new(settings.clone(), device, attentions, self.bus.events.clone(), self.state.clone())?;
+        self.units.insert(settings.name.clone(), unit.clone());
+        self.bus.add_unit(unit);
+        Ok(())
+    }
+
+    fn data_transfer_element(&self, name: &Name) -> DataTransferElement {
+        let unit = self.units[name].clone();
+        let (drive, identity) = (self.operator.drives[name].clone(), unit.settings.identity.clone());
+        DataTransferElement { drive, identity, admits: Box::new(move |nexus| unit.admits_robot(nexus)) }
+    }
+
+    /// The bus owns the devices that ask, so they must not own it.
+    fn initiators(&self) -> Initiators {
+        let bus = Arc::downgrade(&self.bus);
+        Box::new(move || bus.upgrade().map(|bus| bus.topology().names().0).unwrap_or_default())
     }
 
     fn move_observer(&self, changer: &Name) -> MoveObserver {
-        let (roster, events, changer) = (self.roster.clone(), self.events.clone(), changer.clone());
-        Box::new(move |mover, text| {
-            events.record(EventKind::Media, roster.with_id(mover).map(|vm| &vm.name), Some(&changer), text);
-        })
+        let (initiators, events, changer) = (self.initiators(), self.bus.events.clone(), changer.clone());
+        Box::new(move |mover, text| events.record(EventKind::Media, initiators().get(&mover), Some(&changer), text))
     }
 }

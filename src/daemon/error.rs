@@ -3,8 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use super::Unknown;
-use super::config::Mistake;
+use super::suggestion::Unknown;
 use crate::device::tape::LoadError;
 use crate::media::{self, Name, Place};
 
@@ -18,8 +17,8 @@ pub enum Error {
     Load(#[from] LoadError),
     #[error(transparent)]
     Unknown(#[from] Unknown),
-    #[error(transparent)]
-    Config(#[from] Mistake),
+    #[error("{}:{line}: {message} (the line: {quote})", path.display())]
+    Config { path: PathBuf, line: usize, message: String, quote: String },
     #[error("cannot {action}: {source}")]
     System { action: &'static str, source: io::Error },
 

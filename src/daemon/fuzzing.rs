@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Home;
 use super::assembly::Assembly;
 use super::config::Config;
-use crate::bus::{Address, Bus, Request};
-use crate::scsi::{Cdb, Failure, Result, Transfer};
+use super::home::Home;
+use crate::bus::{Address, Bus, Request, Session};
+use crate::scsi::{Cdb, Failure, Result, TargetPort, Transfer};
 
 /// Each puts one model at LUN 0.
 const DEVICES: [&str; 7] = [
@@ -69,7 +69,7 @@ pub fn parameter_list(input: &[u8]) {
 }
 
 pub fn virtqueue(input: &[u8]) {
-    with_bus(3, |bus| crate::vhost::fuzzing::serve_memory(bus, input));
+    with_bus(3, |bus| crate::vhost::fuzzing::serve_memory(Arc::new(session(bus, 0)), input));
 }
 
 fn with_bus(model: u8, act: impl FnOnce(&Arc<Bus>)) {
@@ -84,9 +84,13 @@ fn with_bus(model: u8, act: impl FnOnce(&Arc<Bus>)) {
     serde_json::to_string(&bus.report()).unwrap();
 }
 
-fn send(bus: &Bus, sender: u8, cdb: Cdb, data: &[u8], room: usize) {
+fn session(bus: &Arc<Bus>, sender: u8) -> Session {
+    Session::open(bus.clone(), bus.topology().initiators[usize::from(sender & 1)].clone(), TargetPort::FIRST)
+}
+
+fn send(bus: &Arc<Bus>, sender: u8, cdb: Cdb, data: &[u8], room: usize) {
     let request = Box::new(Buffers { cdb, offered: data.to_vec(), room });
-    bus.submit(&bus.roster.0[usize::from(sender & 1)], Address { target: 0, lun: 0 }, request, &|| {});
+    session(bus, sender).submit(Address { target: 0, lun: 0 }, request, &|| {});
 }
 
 struct Buffers {

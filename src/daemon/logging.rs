@@ -1,4 +1,4 @@
-//! The log on standard error. Each source has a ration, so no VM can flood it or drown out another.
+//! The log on standard error. Each source has a rate limit, so no VM can flood it or drown out another.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -18,15 +18,15 @@ pub fn start() {
 }
 
 /// By target, which is a VM's name or a module of ours.
-struct Logger(Mutex<BTreeMap<String, Ration>>);
+struct Logger(Mutex<BTreeMap<String, RateLimit>>);
 
-struct Ration {
+struct RateLimit {
     /// When the lines so far will have been paid for.
     even_at: Instant,
     dropped: u64,
 }
 
-impl Ration {
+impl RateLimit {
     /// If a line may be written, how many were dropped before it.
     fn spend(&mut self, now: Instant) -> Option<u64> {
         if self.even_at >= now + INTERVAL * BURST {
@@ -48,10 +48,10 @@ impl Log for Logger {
         if !record.module_path().is_some_and(|module| module.starts_with(env!("CARGO_CRATE_NAME"))) {
             return;
         }
-        let (mut rations, now) = (self.0.lock(), Instant::now());
-        let ration = rations.entry(record.target().to_owned()).or_insert(Ration { even_at: now, dropped: 0 });
-        let Some(dropped) = ration.spend(now) else { return };
-        drop(rations);
+        let (mut limits, now) = (self.0.lock(), Instant::now());
+        let limit = limits.entry(record.target().to_owned()).or_insert(RateLimit { even_at: now, dropped: 0 });
+        let Some(dropped) = limit.spend(now) else { return };
+        drop(limits);
         let level = match record.level() {
             Level::Error => "error: ",
             Level::Warn => "warning: ",
@@ -72,9 +72,9 @@ mod tests {
     #[test]
     fn a_flood_is_cut_after_its_burst_and_counted() {
         let start = Instant::now();
-        let mut ration = Ration { even_at: start, dropped: 0 };
-        assert_eq!((0..1000).filter_map(|_| ration.spend(start)).count(), 200);
+        let mut limit = RateLimit { even_at: start, dropped: 0 };
+        assert_eq!((0..1000).filter_map(|_| limit.spend(start)).count(), 200);
         let later = start + Duration::from_secs(1);
-        assert_eq!([(); 3].map(|()| ration.spend(later)), [Some(800), Some(0), None]);
+        assert_eq!([(); 3].map(|()| limit.spend(later)), [Some(800), Some(0), None]);
     }
 }

@@ -9,14 +9,17 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::config::Config;
-use super::{Error, Home, Result, Unknown, stock};
+use super::error::{Error, Result};
+use super::home::Home;
+use super::reconcile::{free_slots, reconcile};
+use super::suggestion::Unknown;
 use crate::device::changer::Changer;
 use crate::device::tape::Drive;
-use crate::media::{self, Inventory, Name, Place, Shelf, Whereabouts};
+use crate::media::{self, CartridgeStore, Inventory, Location, Name, Place};
 use crate::scsi::{Failure, Sense};
 
 #[derive(Debug, Serialize, Deserialize)]
-pub enum Errand {
+pub enum OperatorAction {
     Insert { barcode: Name, into: Option<Name> },
     Remove { barcode: Name },
     Protect { barcode: Name, protected: bool },
@@ -25,7 +28,7 @@ pub enum Errand {
 /// Without a daemon there are no drives and changers, and only the files change.
 pub struct Operator {
     config: Arc<Config>,
-    pub shelf: Arc<Shelf>,
+    pub store: Arc<CartridgeStore>,
     pub inventory: Arc<Mutex<Inventory>>,
     pub drives: BTreeMap<Name, Arc<Mutex<Drive>>>,
     pub changers: BTreeMap<Name, Arc<Mutex<Changer>>>,
@@ -34,21 +37,21 @@ pub struct Operator {
 impl Operator {
     /// The caller holds the directory's lock.
     pub fn new(home: &Home, config: Arc<Config>) -> Result<Self> {
-        let shelf = Arc::new(Shelf(config.cartridge_dir.clone()));
+        let store = Arc::new(CartridgeStore(config.cartridge_dir.clone()));
         let mut inventory = Inventory::load(home.state())?;
-        stock::take_stock(&config, &shelf, &mut inventory)?;
+        reconcile(&config, &store, &mut inventory)?;
         let inventory = Arc::new(Mutex::new(inventory));
-        Ok(Self { config, shelf, inventory, drives: BTreeMap::new(), changers: BTreeMap::new() })
+        Ok(Self { config, store, inventory, drives: BTreeMap::new(), changers: BTreeMap::new() })
     }
 
     /// Checks that every cartridge is there, and loads those that are in drives.
     pub fn load_drives(&self) -> Result {
         let cartridges = self.inventory.lock().cartridges().clone();
-        for (barcode, whereabouts) in cartridges {
-            let Whereabouts::In { place, .. } = whereabouts else { continue };
+        for (barcode, location) in cartridges {
+            let Location::In { place, .. } = location else { continue };
             let loaded = match self.drive_at(&place).map(|drive| drive.lock()) {
                 Some(mut drive) => drive.open(&barcode).map(|cartridge| drive.load(barcode.clone(), cartridge)),
-                None => self.shelf.find(&barcode).map_err(Into::into),
+                None => self.store.find(&barcode).map_err(Into::into),
             };
             loaded.map_err(|source| Error::Unusable { place, barcode, source })?;
         }
@@ -64,16 +67,16 @@ impl Operator {
     }
 
     /// Returns what was done, in words.
-    pub fn run(&mut self, errand: &Errand) -> Result<String> {
-        match errand {
-            Errand::Insert { barcode, into } => self.insert(barcode, into.as_ref()),
-            Errand::Remove { barcode } => self.remove(barcode),
-            Errand::Protect { barcode, protected } => self.protect(barcode, *protected),
+    pub fn run(&mut self, action: &OperatorAction) -> Result<String> {
+        match action {
+            OperatorAction::Insert { barcode, into } => self.insert(barcode, into.as_ref()),
+            OperatorAction::Remove { barcode } => self.remove(barcode),
+            OperatorAction::Protect { barcode, protected } => self.protect(barcode, *protected),
         }
     }
 
     fn insert(&self, barcode: &Name, into: Option<&Name>) -> Result<String> {
-        let label = self.shelf.label(barcode)?;
+        let label = self.store.label(barcode)?;
         if let Some(place) = self.place_of(barcode) {
             return Err(Error::Placed { barcode: barcode.clone(), place });
         }
@@ -86,7 +89,7 @@ impl Operator {
         }
         let drive = self.drive_at(&place).map(|drive| drive.lock());
         let cartridge = drive.as_ref().map(|drive| drive.open(barcode)).transpose()?;
-        self.inventory.lock().record([(barcode.clone(), Whereabouts::placed(place.clone()))])?;
+        self.inventory.lock().record([(barcode.clone(), Location::placed(place.clone()))])?;
         if let Some((mut drive, cartridge)) = drive.zip(cartridge) {
             drive.load(barcode.clone(), cartridge);
         }
@@ -103,21 +106,21 @@ impl Operator {
         check_unlocked(changer.as_deref(), self.config.changer_of(&device).map_or(&device, |owner| &owner.unit.name))?;
         let mut drive = self.drive_at(&place).map(|drive| drive.lock());
         drive.iter_mut().try_for_each(|drive| prepare_ejection(drive, &place))?;
-        self.inventory.lock().record([(barcode.clone(), Whereabouts::Removed)])?;
+        self.inventory.lock().record([(barcode.clone(), Location::Removed)])?;
         drive.and_then(|mut drive| drive.eject());
         changer.inspect(|changer| changer.announce_access(place.kind));
         Ok(format!("{barcode} removed from {place}"))
     }
 
     fn protect(&self, barcode: &Name, protected: bool) -> Result<String> {
-        if !protected && self.shelf.is_read_only(barcode) {
-            return Err(media::Error::ReadOnly(self.shelf.0.join(&**barcode)).into());
+        if !protected && self.store.is_read_only(barcode) {
+            return Err(media::Error::ReadOnly(self.store.0.join(&**barcode)).into());
         }
         let _robot = self.place_of(barcode).and_then(|place| self.changer_of(&place.device)).map(|robot| robot.lock());
         let drive = self.place_of(barcode).and_then(|place| self.drive_at(&place)).map(|drive| drive.lock());
         match drive {
             Some(mut drive) if drive.is_loaded() => drive.set_tab(protected)?,
-            _ => self.shelf.open(barcode)?.label.update(|label| label.protected = protected)?,
+            _ => self.store.open(barcode)?.label.update(|label| label.protected = protected)?,
         }
         Ok(format!("{barcode} is {}", if protected { "write-protected" } else { "writable" }))
     }
@@ -142,7 +145,7 @@ impl Operator {
     fn free_place(&self, device: &Name) -> Option<Place> {
         let inventory = self.inventory.lock();
         match self.config.changer_of(device) {
-            Some(changer) => stock::free_slots(&changer.geometry, inventory.cartridges()).into_iter().next(),
+            Some(changer) => free_slots(&changer.geometry, inventory.cartridges()).into_iter().next(),
             None => Some(Place::drive(device)).filter(|place| inventory.content(place).is_none()),
         }
     }
@@ -161,7 +164,11 @@ impl Operator {
 }
 
 fn check_unlocked(changer: Option<&Changer>, name: &Name) -> Result {
-    if changer.is_some_and(Changer::is_locked) { Err(Error::Prevented(name.clone())) } else { Ok(()) }
+    if changer.is_some_and(|changer| changer.prevention.is_active()) {
+        Err(Error::Prevented(name.clone()))
+    } else {
+        Ok(())
+    }
 }
 
 fn prepare_ejection(drive: &mut Drive, place: &Place) -> Result {

@@ -11,7 +11,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, umask};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use super::{Error, Result};
+use super::error::{Error, Result};
 
 /// Returns the signals that ask the daemon to stop.
 pub fn prepare() -> Result<Signals> {

@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 
 use nix::unistd::Group;
 
-use super::{Error, Home, Result};
+use super::error::{Error, Result};
+use super::home::Home;
 use crate::media::{PathContext, create_private_dir};
 
 /// A socket's name in the file system. It is removed when this is dropped.

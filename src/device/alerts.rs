@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::log_pages::Parameter;
-use crate::scsi::InitiatorId;
+use crate::scsi::Nexus;
 
 #[derive(Default)]
 pub struct Alerts {
@@ -12,12 +12,10 @@ pub struct Alerts {
     /// Those of the raised flags that an operator made up.
     injected: u64,
     /// Reading the log page clears the flags for the reader alone.
-    seen: BTreeMap<InitiatorId, u64>,
+    seen: BTreeMap<Nexus, u64>,
 }
 
 impl Alerts {
-    pub(super) const LOG_PAGE: u8 = 0x2E;
-
     pub(super) const HARD_ERROR: u8 = 3;
     pub(super) const READ_FAILURE: u8 = 5;
     pub(super) const WRITE_FAILURE: u8 = 6;
@@ -68,18 +66,16 @@ impl Alerts {
         self.raised
     }
 
-    pub(super) fn log_page(&self, reader: InitiatorId) -> Vec<Parameter> {
+    pub(super) fn log_page(&self, reader: Nexus) -> Vec<Parameter> {
         let news = self.raised & !self.seen.get(&reader).unwrap_or(&0);
         let parameter = |flag: u8| Parameter::counter(flag.into(), 1, (news & Self::bit(flag) != 0).into());
         (1..=64).map(parameter).collect()
     }
 
     /// Takes the parameters of the log page that reached the reader. A flag that was cut off stays news.
-    pub(super) fn mark_read(&mut self, reader: InitiatorId, parameters: &[u8]) {
-        for parameter in parameters.chunks(5) {
-            if let [_, flag, _, _, 1] = *parameter {
-                *self.seen.entry(reader).or_default() |= Self::bit(flag);
-            }
+    pub(super) fn mark_read(&mut self, reader: Nexus, parameters: &[Parameter]) {
+        for flag in parameters.iter().filter(|parameter| parameter.value == [1]) {
+            *self.seen.entry(reader).or_default() |= Self::bit(flag.code as u8);
         }
     }
 }

@@ -1,52 +1,64 @@
-//! Unit attentions and deferred errors, queued for each initiator of one unit.
+//! Unit attentions and deferred errors, queued for each nexus of one unit.
 
 use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
 
-use crate::scsi::{InitiatorId, Sense};
+use crate::scsi::{Nexus, Sense};
 
 /// Shared by a device and the bus. No other lock is taken while this one is held.
-pub struct Attentions(Mutex<BTreeMap<InitiatorId, Vec<Sense>>>);
+#[derive(Default)]
+pub struct Attentions(Mutex<BTreeMap<Nexus, Vec<Sense>>>);
 
 impl Attentions {
-    pub fn new(initiators: impl Iterator<Item = InitiatorId>) -> Self {
-        Self(Mutex::new(initiators.map(|id| (id, Vec::new())).collect()))
+    /// Drops the queues of all others, and starts each new one with `first`.
+    pub fn set_nexuses(&self, nexuses: impl Iterator<Item = Nexus>, first: Sense) {
+        let mut queues = self.0.lock();
+        *queues = nexuses.map(|nexus| (nexus, queues.remove(&nexus).unwrap_or_else(|| vec![first]))).collect();
     }
 
-    fn raise_if(&self, sense: Sense, concerns: impl Fn(InitiatorId) -> bool) {
-        for (initiator, queue) in self.0.lock().iter_mut() {
-            if concerns(*initiator) && !queue.contains(&sense) {
+    pub fn nexuses(&self) -> Vec<Nexus> {
+        self.0.lock().keys().copied().collect()
+    }
+
+    fn raise_if(&self, sense: Sense, concerns: impl Fn(Nexus) -> bool) {
+        for (nexus, queue) in self.0.lock().iter_mut() {
+            if concerns(*nexus) && !queue.contains(&sense) {
                 queue.push(sense);
             }
         }
     }
 
-    pub fn raise(&self, initiator: InitiatorId, sense: Sense) {
-        self.raise_if(sense, |other| other == initiator);
+    pub fn raise(&self, nexus: Nexus, sense: Sense) {
+        self.raise_if(sense, |other| other == nexus);
     }
 
     pub fn raise_for_all(&self, sense: Sense) {
         self.raise_if(sense, |_| true);
     }
 
-    pub fn raise_for_others(&self, sender: InitiatorId, sense: Sense) {
+    pub fn raise_for_others(&self, sender: Nexus, sense: Sense) {
         self.raise_if(sense, |other| other != sender);
     }
 
     /// Removes and returns the oldest one that is `wanted`.
-    pub fn take(&self, initiator: InitiatorId, wanted: impl Fn(&Sense) -> bool) -> Option<Sense> {
+    pub fn take(&self, nexus: Nexus, wanted: impl Fn(&Sense) -> bool) -> Option<Sense> {
         let mut queues = self.0.lock();
-        let queue = queues.get_mut(&initiator)?;
+        let queue = queues.get_mut(&nexus)?;
         Some(queue.remove(queue.iter().position(wanted)?))
     }
 
-    /// The initiators that have a deferred error waiting.
-    pub fn with_deferred_error(&self) -> Vec<InitiatorId> {
-        self.0.lock().iter().filter(|(_, queue)| queue.iter().any(Sense::is_deferred)).map(|(id, _)| *id).collect()
+    /// Those that have a deferred error waiting.
+    pub fn with_deferred_error(&self) -> Vec<Nexus> {
+        self.0
+            .lock()
+            .iter()
+            .filter(|(_, queue)| queue.iter().any(Sense::is_deferred))
+            .map(|(nexus, _)| *nexus)
+            .collect()
     }
 
-    pub fn retain(&self, keep: impl Fn(&Sense) -> bool) {
-        self.0.lock().values_mut().for_each(|queue| queue.retain(&keep));
+    pub fn retain(&self, keep: impl Fn(Nexus, &Sense) -> bool) {
+        self.0.lock().iter_mut().for_each(|(nexus, queue)| queue.retain(|sense| keep(*nexus, sense)));
     }
 }

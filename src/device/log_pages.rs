@@ -1,49 +1,61 @@
-//! LOG SENSE for every device type (SPC-4 7.3).
+//! LOG SENSE for every device type.
 
-use super::{Alerts, Device};
-use crate::scsi::{Command, Failure, Fields, InitiatorId, Put, Result, ascii, with_length};
+use crate::scsi::spc::{LogPageHeader, LogParameterHeader, LogSense};
+use crate::scsi::{Command, Failure, Layout, Nexus, PageCode, Result, big_endian, padded};
 
-pub const SENSE: &[u8] = &[0x4D, 0, 0xFF, 0xFF, 0, 0xFF, 0xFF, 0xFF, 0xFF, 0];
+pub struct LogPage<D> {
+    pub code: PageCode,
+    pub read: fn(&D, Nexus) -> Vec<Parameter>,
+    /// Is told which parameters reached the reader whole.
+    pub delivered: fn(&mut D, Nexus, &[Parameter]),
+}
 
-const COUNTER: u8 = 0x20;
-const TEXT: u8 = 0x21;
-const BINARY: u8 = 0x23;
+impl<D> LogPage<D> {
+    pub const fn new(code: PageCode, read: fn(&D, Nexus) -> Vec<Parameter>) -> Self {
+        Self { code, read, delivered: |_, _, _| {} }
+    }
+}
 
-pub struct Page<D> {
-    pub code: u8,
-    pub read: fn(&D, InitiatorId) -> Vec<Parameter>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum ParameterFormat {
+    Counter = 0,
+    Text = 1,
+    Binary = 3,
 }
 
 pub struct Parameter {
-    code: u16,
-    control: u8,
-    value: Vec<u8>,
+    pub code: u16,
+    format: ParameterFormat,
+    pub value: Vec<u8>,
 }
 
 impl Parameter {
     pub fn counter(code: u16, width: usize, count: u64) -> Self {
-        let mut value = vec![0; width];
-        value.put(0..width, count);
-        Self { code, control: COUNTER, value }
+        Self { code, format: ParameterFormat::Counter, value: big_endian(count, width) }
     }
 
     pub fn text(code: u16, width: usize, text: &str) -> Self {
-        Self { code, control: TEXT, value: ascii(text, width) }
+        Self { code, format: ParameterFormat::Text, value: padded(text, width) }
     }
 
     pub fn binary(code: u16, value: Vec<u8>) -> Self {
-        Self { code, control: BINARY, value }
+        Self { code, format: ParameterFormat::Binary, value }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        LogParameterHeader { code: self.code, tsd: true, format_and_linking: self.format as u8 }
+            .followed_by(self.value.clone())
     }
 }
 
 /// What a write or read error counter page counts.
 #[derive(Clone, Copy, Default)]
-pub struct Traffic {
+pub struct ErrorCounters {
     pub bytes: u64,
     pub errors: u64,
 }
 
-impl Traffic {
+impl ErrorCounters {
     pub fn since(self, earlier: Self) -> Self {
         Self { bytes: self.bytes - earlier.bytes, errors: self.errors - earlier.errors }
     }
@@ -56,46 +68,49 @@ impl Traffic {
     }
 }
 
-pub fn sense<D: Device>(command: &mut Command, pages: &[Page<D>], device: &mut D) -> Result {
-    let (code, subpage) = (command.cdb[2] & 0x3F, command.cdb[3]);
-    let codes = || pages.iter().map(|page| page.code);
-    let mut data = vec![code, subpage, 0, 0];
-    match (code, subpage) {
-        (0, 0) => data.extend([0].into_iter().chain(codes())),
-        (0, 0xFF) => {
-            data.put_bit(0, 6, true);
-            data.extend([0, 0, 0, 0xFF].into_iter().chain(codes().flat_map(|code| [code, 0])));
+pub fn log_sense<'a, D: 'a>(
+    device: &mut D,
+    command: &mut Command,
+    cdb: LogSense,
+    mut pages: impl Iterator<Item = &'a LogPage<D>>,
+) -> Result {
+    use crate::scsi::log_page::{SUPPORTED_PAGES, SUPPORTED_SUBPAGES};
+    let code = PageCode { page: cdb.page, subpage: cdb.subpage };
+    let body: Vec<u8> = match code {
+        SUPPORTED_PAGES => [code].into_iter().chain(pages.map(|page| page.code)).map(|code| code.page).collect(),
+        SUPPORTED_SUBPAGES => {
+            let codes = [SUPPORTED_PAGES, code].into_iter().chain(pages.map(|page| page.code));
+            codes.flat_map(|code| [code.page, code.subpage]).collect()
         }
-        (_, 0) => {
-            let page = pages.iter().find(|page| page.code == code);
-            let parameters = (page.ok_or(Failure::in_cdb_bit(2, 5))?.read)(device, command.from);
-            data.extend(encode(parameters, command)?);
-        }
-        _ => return Err(Failure::in_cdb(3)),
-    }
-    let allocation = command.cdb.count(7..9).min(command.data.room());
-    if let Some(alerts) = device.alerts().filter(|_| code == Alerts::LOG_PAGE) {
-        alerts.mark_read(command.from, &data[4..allocation.clamp(4, data.len())]);
-    }
-    command.reply(&with_length(data, 2..4), allocation)
+        PageCode { subpage: 0, .. } => read_page(
+            device,
+            command,
+            cdb,
+            pages.find(|page| page.code == code).ok_or(Failure::in_cdb(LogSense::page))?,
+        )?,
+        _ => return Err(Failure::in_cdb(LogSense::subpage)),
+    };
+    let header = LogPageHeader { spf: code.subpage != 0, page: code.page, subpage: code.subpage };
+    command.reply(&header.followed_by(body), cdb.allocation_length)
 }
 
-fn encode(mut parameters: Vec<Parameter>, command: &Command) -> Result<Vec<u8>> {
+fn read_page<D>(device: &mut D, command: &Command, cdb: LogSense, page: &LogPage<D>) -> Result<Vec<u8>> {
     // There are no thresholds, and `tapeinfo` asks for them when it means the counts.
-    let defaults = command.cdb.bit(2, 7);
-    let first = command.cdb.word(5);
-    parameters.retain(|parameter| parameter.code >= first);
+    const DEFAULT_VALUES: u8 = 0b10;
+    let mut parameters = (page.read)(device, command.nexus);
+    parameters.retain(|parameter| parameter.code >= cdb.parameter_pointer);
     if parameters.is_empty() {
-        return Err(Failure::in_cdb(5));
+        return Err(Failure::in_cdb(LogSense::parameter_pointer));
     }
-    let mut data = Vec::new();
-    for Parameter { code, control, mut value } in parameters {
-        if defaults && control == COUNTER {
-            value.fill(0);
+    let room = cdb.allocation_length.min(command.data.room()).saturating_sub(LogPageHeader::LENGTH);
+    let (mut body, mut delivered) = (Vec::new(), 0);
+    for parameter in &mut parameters {
+        if cdb.page_control & DEFAULT_VALUES != 0 && parameter.format == ParameterFormat::Counter {
+            parameter.value.fill(0);
         }
-        data.extend(code.to_be_bytes());
-        data.extend([control, value.len() as u8]);
-        data.extend(value);
+        body.extend(parameter.encode());
+        delivered += usize::from(body.len() <= room);
     }
-    Ok(data)
+    (page.delivered)(device, command.nexus, &parameters[..delivered]);
+    Ok(body)
 }

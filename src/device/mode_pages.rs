@@ -1,176 +1,166 @@
-//! MODE SENSE and MODE SELECT for every device type (SPC-4 7.5).
+//! MODE SENSE and MODE SELECT for every device type.
 
-use crate::scsi::{Command, Failure, Fields, Put, Result, Sense, with_length};
+use crate::scsi::spc::{
+    BlockDescriptor, ControlPage, ModeHeader6, ModeHeader10, ModePageHeader, ModeSelect6, ModeSelect10, ModeSense6,
+    ModeSense10, ModeSubpageHeader,
+};
+use crate::scsi::{Command, Failure, Field, Layout, PageCode, Result, Sense, Value, byte, mode_page};
 
-pub const SENSE_6: &[u8] = &[0x1A, 0x08, 0xFF, 0xFF, 0xFF, 0];
-pub const SENSE_10: &[u8] = &[0x5A, 0x18, 0xFF, 0xFF, 0, 0, 0, 0xFF, 0xFF, 0];
-pub const SELECT_6: &[u8] = &[0x15, 0x10, 0, 0, 0xFF, 0];
-pub const SELECT_10: &[u8] = &[0x55, 0x10, 0, 0, 0, 0, 0, 0xFF, 0xFF, 0];
-
-const SAVEABLE: u8 = 0x80;
-const ALL_PAGES: u8 = 0x3F;
-const ALL_SUBPAGES: u8 = 0xFF;
+/// An error is the field at fault.
+pub type Selected = std::result::Result<(), Field>;
 
 /// Everything that a device's mode data shows.
 pub trait Modes: Clone + 'static {
-    fn pages(&self) -> &'static [Page<Self>];
+    fn pages(&self) -> impl Iterator<Item = &'static ModePage<Self>>;
 
     /// The medium type and the device-specific parameter.
-    fn header(&self) -> [u8; 2] {
-        [0, 0]
-    }
+    fn header(&self) -> (u8, u8);
 
-    fn block_descriptor(&self) -> Option<[u8; 8]> {
-        None
-    }
-
-    /// Takes the device-specific parameter. Returns whether it is valid.
-    fn select_header(&mut self, _device_specific: u8) -> bool {
-        true
-    }
-
-    /// Takes a block descriptor. An error is the offset of the field at fault.
-    fn select_block_descriptor(&mut self, _descriptor: &[u8]) -> std::result::Result<(), usize> {
-        Err(0)
-    }
+    /// Empty for a device without one.
+    fn block_descriptor(&self) -> Vec<u8>;
 }
 
-/// Offsets count from the page's first byte, as the standard's tables do.
-pub struct Page<M> {
-    pub code: u8,
-    pub subpage: u8,
-    pub length: usize,
-    /// MODE SELECT may leave off bytes down to this length.
-    pub shortest: usize,
-    pub show: fn(&M, &mut [u8]),
-    /// The bits that MODE SELECT may change, by offset.
-    pub changeable: &'static [(usize, u8)],
-    /// An error is the offset of the field at fault.
-    pub select: fn(&mut M, &[u8]) -> std::result::Result<(), usize>,
+/// Those of a device that has MODE SELECT.
+pub trait SelectableModes: Modes {
+    /// Returns whether the device-specific parameter is valid.
+    fn select_header(&mut self, device_specific: u8) -> bool;
+
+    fn select_block_descriptor(&mut self, descriptor: &[u8]) -> Selected;
 }
 
-impl<M> Page<M> {
-    pub const fn fixed(code: u8, length: usize, show: fn(&M, &mut [u8])) -> Self {
-        Self { code, subpage: 0, length, shortest: length, show, changeable: &[], select: |_, _| Ok(()) }
+pub struct ModePage<M> {
+    pub code: PageCode,
+    /// The page, with its header left blank.
+    pub show: fn(&M) -> Vec<u8>,
+    pub changeable: &'static [Field],
+    pub select: fn(&mut M, &[u8]) -> Selected,
+    /// MODE SELECT may leave off so many bytes at the end.
+    pub optional: usize,
+}
+
+impl<M> ModePage<M> {
+    pub const fn fixed(code: PageCode, show: fn(&M) -> Vec<u8>) -> Self {
+        Self { code, show, changeable: &[], select: |_, _| Ok(()), optional: 0 }
     }
 
-    /// The control page. A command that another initiator aborts ends with TASK ABORTED.
-    pub const CONTROL: Self = Self::fixed(0x0A, 12, |_, page| page.put_bit(5, 6, true));
+    /// A command that another initiator aborts ends with TASK ABORTED.
+    pub const CONTROL: Self = Self::fixed(mode_page::CONTROL, |_| ControlPage { tas: true }.to_bytes());
 
-    /// The control extension page, with SCSIP: hosts may set the clock.
-    pub const CONTROL_EXTENSION: Self =
-        Self { subpage: 0x01, ..Self::fixed(0x0A, 32, |_, page| page.put_bit(4, 1, true)) };
+    fn header_length(&self) -> usize {
+        if self.code.subpage == 0 { ModePageHeader::LENGTH } else { ModeSubpageHeader::LENGTH }
+    }
 
-    /// Informational exceptions are not reported: hosts poll the TapeAlert log page.
-    pub const EXCEPTIONS: Self = Self::fixed(0x1C, 12, |_, page| page.put_bit(2, 3, true));
-
-    fn blank(&self) -> Vec<u8> {
-        let mut page = vec![0; self.length];
-        if self.subpage == 0 {
-            page[0] = self.code;
-            return with_length(page, 1..2);
+    fn with_header(&self, page: Vec<u8>) -> Vec<u8> {
+        let body = page.into_iter().skip(self.header_length());
+        match self.code {
+            PageCode { page, subpage: 0 } => ModePageHeader { ps: false, spf: false, page }.followed_by(body),
+            PageCode { page, subpage } => ModeSubpageHeader { ps: false, spf: true, page, subpage }.followed_by(body),
         }
-        page[..2].copy_from_slice(&[0x40 | self.code, self.subpage]);
-        with_length(page, 2..4)
     }
 
     fn values(&self, modes: &M) -> Vec<u8> {
-        let mut page = self.blank();
-        (self.show)(modes, &mut page);
-        page
+        self.with_header((self.show)(modes))
     }
 
-    fn mask(&self) -> Vec<u8> {
-        let mut page = self.blank();
-        self.changeable.iter().for_each(|&(at, bits)| page[at] = bits);
-        page
+    fn mask(&self, modes: &M) -> Vec<u8> {
+        let mut page = vec![0; (self.show)(modes).len()];
+        Field::mark(self.changeable, &mut page);
+        self.with_header(page)
     }
 }
 
-/// Where the two command sizes keep their fields.
-struct Form {
-    header: usize,
-    /// The width of the length fields in the command block and the header.
-    width: usize,
-    /// The allocation length or the parameter list length.
-    transfer: usize,
+fn is_short(command: &Command) -> bool {
+    command.cdb.significant().len() == ModeSense6::LENGTH
 }
 
-impl Form {
-    fn of(command: &Command) -> Self {
-        match command.cdb.significant().len() {
-            6 => Self { header: 4, width: 1, transfer: command.cdb.count(4..5) },
-            _ => Self { header: 8, width: 2, transfer: command.cdb.count(7..9) },
-        }
+/// Serves both sizes of the command, which differ in their last field and in the header.
+pub fn mode_sense<M: Modes>(command: &mut Command, current: &M, default: &M) -> Result {
+    const CURRENT: u8 = 0;
+    const CHANGEABLE: u8 = 1;
+    const SAVED: u8 = 3;
+    let cdb: ModeSense6 = command.cdb.fields();
+    if cdb.page_control == SAVED {
+        return Err(Sense::SAVING_NOT_SUPPORTED.at_cdb(ModeSense6::page_control).into());
     }
-}
-
-pub fn sense<M: Modes>(command: &mut Command, current: &M, default: &M) -> Result {
-    let Form { header, width, transfer } = Form::of(command);
-    let (control, code, subpage) = (command.cdb[2] >> 6, command.cdb[2] & ALL_PAGES, command.cdb[3]);
-    if control == 3 {
-        return Err(Sense::SAVING_NOT_SUPPORTED.at_cdb(2, Some(7)).into());
+    let with_code = || current.pages().filter(|page| [mode_page::ALL.page, page.code.page].contains(&cdb.page));
+    let pages: Vec<_> =
+        with_code().filter(|page| [PageCode::ALL_SUBPAGES, page.code.subpage].contains(&cdb.subpage)).collect();
+    if pages.is_empty() && (PageCode { page: cdb.page, subpage: cdb.subpage }) != mode_page::NONE {
+        return Err(Failure::in_cdb(with_code().next().map_or(ModeSense6::page, |_| ModeSense6::subpage)));
     }
-    let with_code = || current.pages().iter().filter(|page| code == ALL_PAGES || page.code == code);
-    let pages: Vec<_> = with_code().filter(|page| subpage == ALL_SUBPAGES || page.subpage == subpage).collect();
-    // Page 0 asks for the header and the block descriptor alone.
-    if pages.is_empty() && (code, subpage) != (0, 0) {
-        return Err(with_code().next().map_or(Failure::in_cdb_bit(2, 5), |_| Failure::in_cdb(3)));
-    }
-    let mut data = vec![0; header];
-    data[width..width + 2].copy_from_slice(&current.header());
-    if let Some(descriptor) = current.block_descriptor().filter(|_| !command.cdb.bit(1, 3)) {
-        data[header - 1] = descriptor.len() as u8;
-        data.extend(descriptor);
-    }
-    data.extend(pages.iter().flat_map(|page| match control {
-        0 => page.values(current),
-        1 => page.mask(),
+    let descriptor = if cdb.dbd { Vec::new() } else { current.block_descriptor() };
+    let ((medium_type, device_specific), block_descriptor_length) = (current.header(), descriptor.len());
+    let body = descriptor.into_iter().chain(pages.iter().flat_map(|page| match cdb.page_control {
+        CURRENT => page.values(current),
+        CHANGEABLE => page.mask(current),
         _ => page.values(default),
     }));
-    command.reply(&with_length(data, 0..width), transfer)
+    let (data, allocation_length) = match is_short(command) {
+        true => (
+            ModeHeader6 { medium_type, device_specific, block_descriptor_length }.followed_by(body),
+            cdb.allocation_length,
+        ),
+        false => (
+            ModeHeader10 { medium_type, device_specific, block_descriptor_length }.followed_by(body),
+            command.cdb.fields::<ModeSense10>().allocation_length,
+        ),
+    };
+    command.reply(&data, allocation_length)
 }
 
 /// The modes that the command asks for. Nothing changes unless the whole list is valid.
-pub fn select<M: Modes>(command: &mut Command, current: &M) -> Result<M> {
-    let Form { header, width, transfer } = Form::of(command);
-    let list = command.parameters(transfer)?;
-    let mut modes = current.clone();
+pub fn mode_select<M: SelectableModes>(command: &mut Command, current: &M) -> Result<M> {
+    let (length, header, device_specific, descriptor_length) = match is_short(command) {
+        true => (
+            command.cdb.fields::<ModeSelect6>().parameter_list_length,
+            ModeHeader6::LENGTH,
+            ModeHeader6::device_specific,
+            ModeHeader6::block_descriptor_length,
+        ),
+        false => (
+            command.cdb.fields::<ModeSelect10>().parameter_list_length,
+            ModeHeader10::LENGTH,
+            ModeHeader10::device_specific,
+            ModeHeader10::block_descriptor_length,
+        ),
+    };
+    let (list, mut modes) = (command.parameters(length)?, current.clone());
     if list.is_empty() {
         return Ok(modes);
     }
-    let mut at = header + list.count(header - width..header);
+    let mut at = header + usize::get(descriptor_length, &list);
     let descriptor = list.get(header..at).ok_or(Sense::PARAMETER_LIST_LENGTH)?;
-    if !modes.select_header(list[width + 1]) {
-        return Err(Failure::in_list(width + 1));
+    if !modes.select_header(u8::get(device_specific, &list)) {
+        return Err(Failure::in_list(device_specific));
     }
     match descriptor.len() {
         0 => {}
-        8 => (modes.select_block_descriptor(descriptor)).map_err(|field| Failure::in_list(header + field))?,
-        _ => return Err(Failure::in_list(header - width)),
+        BlockDescriptor::LENGTH => {
+            modes.select_block_descriptor(descriptor).map_err(|field| Failure::in_list(field.after(header)))?
+        }
+        _ => return Err(Failure::in_list(descriptor_length)),
     }
-    while at < list.len() {
-        let length = match list.bit(at, 6) {
-            true => 4 + list.count(at + 2..at + 4),
-            false => 2 + list.count(at + 1..at + 2),
-        };
-        let given = list.get(at..at + length).ok_or(Sense::PARAMETER_LIST_LENGTH)?;
-        select_page(given, current, &mut modes).map_err(|field| Failure::in_list(at + field))?;
-        at += length;
+    while let Some(rest @ [_, ..]) = list.get(at..) {
+        let given =
+            if ModePageHeader::parse(rest).spf { ModeSubpageHeader::whole(rest) } else { ModePageHeader::whole(rest) };
+        let given = given.ok_or(Sense::PARAMETER_LIST_LENGTH)?;
+        select_page(given, current, &mut modes).map_err(|field| Failure::in_list(field.after(at)))?;
+        at += given.len();
     }
     Ok(modes)
 }
 
-fn select_page<M: Modes>(given: &[u8], current: &M, modes: &mut M) -> std::result::Result<(), usize> {
-    let (subpage, body) = if given.bit(0, 6) { (given[1], 4) } else { (0, 2) };
-    let is_meant = |page: &&Page<M>| page.blank()[0] == given[0] & !SAVEABLE && page.subpage == subpage;
-    let page = current.pages().iter().find(is_meant).ok_or(0usize)?;
-    if !(page.shortest..=page.length).contains(&given.len()) {
-        return Err(body / 2);
+fn select_page<M: Modes>(given: &[u8], current: &M, modes: &mut M) -> Selected {
+    let ModeSubpageHeader { spf, page, subpage, .. } = Layout::parse(given);
+    let code = PageCode { page, subpage: if spf { subpage } else { 0 } };
+    let page =
+        current.pages().find(|page| page.code == code && spf == (code.subpage != 0)).ok_or(ModePageHeader::page)?;
+    let (values, mask, body) = (page.values(current), page.mask(current), page.header_length());
+    if !(values.len() - page.optional..=values.len()).contains(&given.len()) {
+        return Err(if spf { ModeSubpageHeader::LENGTH_FIELD } else { ModePageHeader::LENGTH_FIELD });
     }
-    let (values, mask) = (page.values(current), page.mask());
-    if let Some(field) = (body..given.len()).find(|&at| (given[at] ^ values[at]) & !mask[at] != 0) {
-        return Err(field);
+    if let Some(at) = (body..given.len()).find(|&at| (given[at] ^ values[at]) & !mask[at] != 0) {
+        return Err(byte(at));
     }
     if given[body..] == values[body..given.len()] {
         return Ok(());

@@ -2,31 +2,30 @@
 
 use std::collections::BTreeSet;
 
-use super::Reset;
-use crate::scsi::{Command, Fields, InitiatorId, Result};
+use super::reset::Reset;
+use crate::scsi::spc::PreventAllow;
+use crate::scsi::{Command, Nexus, Result};
 
-/// The initiators that prevent medium removal.
+/// The nexuses that prevent medium removal.
 #[derive(Default)]
-pub struct Prevention(BTreeSet<InitiatorId>);
+pub struct Prevention(BTreeSet<Nexus>);
 
 impl Prevention {
-    pub const USAGE: &[u8] = &[0x1E, 0, 0, 0, 0x01, 0];
-
-    pub fn execute(&mut self, command: &Command) -> Result {
-        match command.cdb.bit(4, 0) {
-            true => self.0.insert(command.from),
-            false => self.0.remove(&command.from),
+    pub fn set(&mut self, command: &Command, cdb: PreventAllow) -> Result {
+        match cdb.prevent {
+            true => self.0.insert(command.nexus),
+            false => self.0.remove(&command.nexus),
         };
         Ok(())
     }
 
-    pub fn lift(&mut self, initiator: InitiatorId) {
-        self.0.remove(&initiator);
+    pub fn lift(&mut self, nexus: Nexus) {
+        self.0.remove(&nexus);
     }
 
     pub fn reset(&mut self, reset: Reset) {
         match reset {
-            Reset::NexusLoss(initiator) => self.lift(initiator),
+            Reset::NexusLoss(nexus) => self.lift(nexus),
             _ => self.0.clear(),
         }
     }

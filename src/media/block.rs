@@ -1,8 +1,8 @@
 //! One block on its way between the host's form and the stored form.
 
-use super::RECORD_HEADER;
 use super::buffer::Buffer;
 
+pub const RECORD_HEADER: usize = 40;
 pub const MAX_BLOCK: usize = 16 << 20;
 /// Compressing takes a second buffer, and two of the largest size are more memory than a drive may have.
 const MAX_COMPRESSIBLE: usize = 8 << 20;

@@ -3,14 +3,17 @@
 use std::fs::File;
 use std::sync::Arc;
 
-use super::folder::Open;
-use super::label::PartitionLabel;
-use super::{Error, Folder, Label, MAX_PARTITIONS, Partition, PathContext, Result, Saved, random, saved};
+use super::directory::{Directory, Open};
+use super::error::{Error, PathContext, Result};
+use super::label::{Label, MAX_PARTITIONS, PartitionLabel};
+use super::partition::{Partition, file_names};
+use super::random::random;
+use super::saved::{self, Saved};
 
 pub(super) const LABEL: &str = "label";
 
 pub struct Cartridge {
-    folder: Arc<dyn Folder>,
+    directory: Arc<dyn Directory>,
     pub label: Saved<Label>,
     pub partitions: Vec<Partition>,
     _lock: Option<File>,
@@ -18,38 +21,38 @@ pub struct Cartridge {
 
 impl Cartridge {
     /// A blank cartridge is only its label. The partitions are made when it is first opened.
-    pub(super) fn create(folder: &dyn Folder, label: &Label, sync: bool) -> Result {
-        let file = folder.open(LABEL, Open::Create)?;
+    pub(super) fn create(directory: &dyn Directory, label: &Label, sync: bool) -> Result {
+        let file = directory.open(LABEL, Open::Create)?;
         file.resize(0)?;
         file.write(0, &saved::encode(label))?;
-        if sync { file.sync().and_then(|()| folder.sync()) } else { Ok(()) }
+        if sync { file.sync().and_then(|()| directory.sync()) } else { Ok(()) }
     }
 
-    pub(super) fn open(folder: Arc<dyn Folder>, lock: Option<File>) -> Result<Self> {
-        let mut label = Saved::<Label>::load(folder.clone(), LABEL)?;
+    pub(super) fn open(directory: Arc<dyn Directory>, lock: Option<File>) -> Result<Self> {
+        let mut label = Saved::<Label>::load(directory.clone(), LABEL)?;
         let mut partitions = Vec::new();
         for number in 0..label.partitions.len() {
             let salt = match label.partitions[number].salt {
                 Some(salt) => salt,
                 // Only formatting may discard records, and it leaves its mark in the label.
-                None if label.earlier_commits == 0 && Partition::holds_records(&*folder, number) => {
-                    return Err(Error::StaleLabel(folder.path(LABEL)));
+                None if label.earlier_commits == 0 && Partition::holds_records(&*directory, number) => {
+                    return Err(Error::StaleLabel(directory.path(LABEL)));
                 }
-                None if folder.is_read_only() => {
+                None if directory.is_read_only() => {
                     partitions.push(Partition::blank_stand_in()?);
                     continue;
                 }
                 None => {
-                    let salt = u32::from_le_bytes(random().at(&folder.path(LABEL))?);
-                    Partition::create(&*folder, number, salt)?;
-                    folder.sync()?;
+                    let salt = u32::from_le_bytes(random().at(&directory.path(LABEL))?);
+                    Partition::create(&*directory, number, salt)?;
+                    directory.sync()?;
                     label.update(|label| label.partitions[number].salt = Some(salt))?;
                     salt
                 }
             };
-            partitions.push(Partition::open(&*folder, number, salt)?);
+            partitions.push(Partition::open(&*directory, number, salt)?);
         }
-        Ok(Self { folder, label, partitions, _lock: lock })
+        Ok(Self { directory, label, partitions, _lock: lock })
     }
 
     /// Replaces all partitions with empty ones. The first keeps its attributes.
@@ -61,11 +64,11 @@ impl Cartridge {
             label.partitions[0].attributes = attributes;
             label.earlier_commits = earlier_commits;
         })?;
-        for name in (capacities.len()..MAX_PARTITIONS).flat_map(Partition::file_names) {
+        for name in (capacities.len()..MAX_PARTITIONS).flat_map(file_names) {
             // The label no longer refers to it, so a file that stays only takes up space.
-            _ = self.folder.remove(&name);
+            _ = self.directory.remove(&name);
         }
-        Self::open(self.folder, self._lock)
+        Self::open(self.directory, self._lock)
     }
 
     /// A number that changes whenever the content durably does.
@@ -75,7 +78,7 @@ impl Cartridge {
     }
 
     pub fn is_read_only(&self) -> bool {
-        self.folder.is_read_only()
+        self.directory.is_read_only()
     }
 
     /// By its tab, or because its files are read-only.

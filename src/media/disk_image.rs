@@ -3,11 +3,11 @@
 use std::io;
 use std::path::PathBuf;
 
-use super::folder::{Blob, Open};
-use super::{Error, Folder, PathContext, Result};
+use super::directory::{Directory, Open, StoredFile};
+use super::error::{Error, PathContext, Result};
 
 pub struct DiskImage {
-    file: Box<dyn Blob>,
+    file: Box<dyn StoredFile>,
     path: PathBuf,
     unsynced: bool,
     /// A sync has failed. The kernel says so once, but the writes stay lost.
@@ -16,8 +16,8 @@ pub struct DiskImage {
 
 impl DiskImage {
     /// Opens the image, which is made or grown to `size` but never shrunk.
-    pub fn open(folder: &dyn Folder, name: &str, size: u64) -> Result<Self> {
-        let (file, path) = (folder.open(name, Open::Create)?, folder.path(name));
+    pub fn open(directory: &dyn Directory, name: &str, size: u64) -> Result<Self> {
+        let (file, path) = (directory.open(name, Open::Create)?, directory.path(name));
         let actual = file.size()?;
         if actual > size {
             return Err(Error::WouldShrink { path, actual, wanted: size });
@@ -25,7 +25,7 @@ impl DiskImage {
         if actual < size {
             file.resize(size)?;
             file.sync()?;
-            folder.sync()?;
+            directory.sync()?;
         }
         // A killed daemon may have left writes in the page cache.
         Ok(Self { file, path, unsynced: actual > 0, failed: false })

@@ -5,7 +5,8 @@ use std::io;
 
 use aes_gcm::{AeadInOut, Aes256Gcm, KeyInit};
 
-use super::{Block, random};
+use super::block::Block;
+use super::random::random;
 
 const NONCE: usize = 12;
 const TAG: usize = 16;

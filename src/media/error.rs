@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::Name;
+use super::name::Name;
 
 pub type Result<T = ()> = std::result::Result<T, Error>;
 

@@ -1,16 +1,21 @@
 //! Fuzz target: cartridge files and tape images. Under the fuzzer every checksum is 0, so that it
 //! gets past them.
 
+use super::block::Block;
+use super::cartridge::Cartridge;
+use super::directory::{Directory, Open};
+use super::encryption::{Cipher, KeyLabels};
+use super::error::Result;
 use super::image::{self, Format, Reader, Writer};
+use super::label::Label;
 use super::simulation::Simulation;
-use super::{Block, Cartridge, Cipher, Folder, KeyLabels, Label, Result};
 
 pub fn cartridge(input: &[u8]) {
     let disk = Simulation::default();
     let mut label = Label::blank("lto-7", 1 << 20, false).unwrap();
     (label.serial, label.created) = ("SERIAL".parse().unwrap(), 0);
     Cartridge::create(&disk, &label, true).unwrap();
-    let mut cartridge = Cartridge::open(disk.folder(), None).unwrap();
+    let mut cartridge = Cartridge::open(disk.directory(), None).unwrap();
     let cipher = Cipher::new(&[7; 32]).unwrap();
     match input {
         [0, image @ ..] => _ = image::import(&mut Reader::new(Format::Simh, image, 1 << 16), &mut cartridge),
@@ -20,7 +25,7 @@ pub fn cartridge(input: &[u8]) {
             input.as_chunks().0.iter().for_each(|edit| damage(&disk, *edit));
         }
     }
-    _ = Cartridge::open(disk.folder(), None).and_then(|cartridge| exercise(cartridge, &cipher));
+    _ = Cartridge::open(disk.directory(), None).and_then(|cartridge| exercise(cartridge, &cipher));
 }
 
 /// Plain, compressed and encrypted blocks between filemarks.
@@ -43,7 +48,7 @@ fn record(cartridge: &mut Cartridge, cipher: &Cipher) -> Result {
 fn damage(disk: &Simulation, [what, high, low, byte]: [u8; 4]) {
     let regions = [("label", 0), ("0.index", 0), ("0.data", 0), ("0.data", 4096), ("0.data", 8192)];
     let (name, start) = regions[usize::from(what) % regions.len()];
-    let (file, offset) = (disk.open(name, super::folder::Open::Write).unwrap(), u16::from_be_bytes([high & 3, low]));
+    let (file, offset) = (disk.open(name, Open::Write).unwrap(), u16::from_be_bytes([high & 3, low]));
     match what {
         240.. => file.resize(start + u64::from(offset)),
         _ => file.write(start + u64::from(offset), &[byte]),

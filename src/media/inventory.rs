@@ -7,7 +7,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Document, Folder, Name, Result, Saved};
+use super::directory::Directory;
+use super::error::Result;
+use super::name::Name;
+use super::saved::{Document, Saved};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -45,7 +48,7 @@ impl fmt::Display for Place {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Whereabouts {
+pub enum Location {
     In {
         place: Place,
         /// The slot that the robot last took it from. `None` if only an operator has moved it.
@@ -58,7 +61,7 @@ pub enum Whereabouts {
     Displaced,
 }
 
-impl Whereabouts {
+impl Location {
     pub fn placed(place: Place) -> Self {
         Self::In { place, source: None }
     }
@@ -72,33 +75,33 @@ impl Whereabouts {
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-struct Ledger {
-    cartridges: BTreeMap<Name, Whereabouts>,
+struct Locations {
+    cartridges: BTreeMap<Name, Location>,
 }
 
-impl Document for Ledger {
+impl Document for Locations {
     const KIND: &'static str = "inventory";
     const KEEPS_SPARE: bool = true;
 
     fn is_sound(&self) -> bool {
         let mut taken = HashSet::new();
-        self.cartridges.values().filter_map(Whereabouts::place).all(|place| taken.insert(place))
+        self.cartridges.values().filter_map(Location::place).all(|place| taken.insert(place))
     }
 }
 
 pub struct Inventory {
-    ledger: Saved<Ledger>,
+    saved: Saved<Locations>,
     contents: HashMap<Place, Name>,
 }
 
 impl Inventory {
-    pub fn load(state: Arc<dyn Folder>) -> Result<Self> {
-        let ledger = Saved::load_or_default(state, "inventory")?;
-        Ok(Self { contents: contents(&ledger), ledger })
+    pub fn load(state: Arc<dyn Directory>) -> Result<Self> {
+        let saved = Saved::load_or_default(state, "inventory")?;
+        Ok(Self { contents: contents(&saved), saved })
     }
 
-    pub fn cartridges(&self) -> &BTreeMap<Name, Whereabouts> {
-        &self.ledger.cartridges
+    pub fn cartridges(&self) -> &BTreeMap<Name, Location> {
+        &self.saved.cartridges
     }
 
     pub fn place_of(&self, barcode: &Name) -> Option<&Place> {
@@ -107,7 +110,7 @@ impl Inventory {
 
     pub fn source_of(&self, barcode: &Name) -> Option<&Place> {
         match self.cartridges().get(barcode)? {
-            Whereabouts::In { source, .. } => source.as_ref(),
+            Location::In { source, .. } => source.as_ref(),
             _ => None,
         }
     }
@@ -118,19 +121,19 @@ impl Inventory {
 
     /// Sets room aside, so that the robot can move when the disk is full.
     pub fn reserve_spare(&self) {
-        self.ledger.reserve_spare();
+        self.saved.reserve_spare();
     }
 
     /// Records all of the changes durably, or none.
-    pub fn record(&mut self, changes: impl IntoIterator<Item = (Name, Whereabouts)>) -> Result {
-        self.ledger.update(|ledger| ledger.cartridges.extend(changes))?;
-        self.contents = contents(&self.ledger);
+    pub fn record(&mut self, changes: impl IntoIterator<Item = (Name, Location)>) -> Result {
+        self.saved.update(|saved| saved.cartridges.extend(changes))?;
+        self.contents = contents(&self.saved);
         Ok(())
     }
 }
 
-fn contents(ledger: &Ledger) -> HashMap<Place, Name> {
-    (ledger.cartridges.iter())
-        .filter_map(|(barcode, whereabouts)| Some((whereabouts.place()?.clone(), barcode.clone())))
+fn contents(saved: &Locations) -> HashMap<Place, Name> {
+    (saved.cartridges.iter())
+        .filter_map(|(barcode, location)| Some((location.place()?.clone(), barcode.clone())))
         .collect()
 }

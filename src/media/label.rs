@@ -6,7 +6,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Document, Name, random};
+use super::name::Name;
+use super::random::random;
+use super::saved::Document;
 
 /// Half of what the index can address.
 pub const MAX_CAPACITY: u64 = 1 << 47;

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::folder::Open;
-use super::{Error, Folder, Result, crc32c};
+use super::checksum::crc32c;
+use super::directory::{Directory, Open};
+use super::error::{Error, Result};
 
 const VERSION: u32 = 1;
 /// Far more than one change adds, such as a move or a key.
@@ -30,7 +31,7 @@ pub trait Document: Serialize + DeserializeOwned + Clone + PartialEq {
 
 /// A value that equals what its file holds.
 pub struct Saved<T> {
-    folder: Arc<dyn Folder>,
+    directory: Arc<dyn Directory>,
     name: String,
     value: T,
     /// Both copies in the file are whole.
@@ -38,14 +39,14 @@ pub struct Saved<T> {
 }
 
 impl<T: Document> Saved<T> {
-    pub fn load(folder: Arc<dyn Folder>, name: &str) -> Result<Self> {
+    pub fn load(directory: Arc<dyn Directory>, name: &str) -> Result<Self> {
         // A reader without the lock can open a file just before it becomes the spare and is overwritten.
-        Self::read(folder.clone(), name).or_else(|_| Self::read(folder, name))
+        Self::read(directory.clone(), name).or_else(|_| Self::read(directory, name))
     }
 
-    fn read(folder: Arc<dyn Folder>, name: &str) -> Result<Self> {
-        let path = folder.path(name);
-        let file = folder.open(name, Open::Read)?;
+    fn read(directory: Arc<dyn Directory>, name: &str) -> Result<Self> {
+        let path = directory.path(name);
+        let file = directory.open(name, Open::Read)?;
         let mut bytes = vec![0; file.size()?.min(MAX_SIZE) as usize];
         file.read(0, &mut bytes)?;
         // Halves survive a damaged line break, and lines survive a cut-off end.
@@ -58,18 +59,18 @@ impl<T: Document> Saved<T> {
             });
         };
         let (name, intact) = (name.to_owned(), first == second);
-        Ok(Self { folder, name, value, intact })
+        Ok(Self { directory, name, value, intact })
     }
 
     /// The file is made at the first change.
-    pub fn load_or_default(folder: Arc<dyn Folder>, name: &str) -> Result<Self>
+    pub fn load_or_default(directory: Arc<dyn Directory>, name: &str) -> Result<Self>
     where
         T: Default,
     {
-        match Self::load(folder.clone(), name) {
+        match Self::load(directory.clone(), name) {
             Err(error) if error.is(ErrorKind::NotFound) => {
                 let (name, value) = (name.to_owned(), T::default());
-                Ok(Self { folder, name, value, intact: true })
+                Ok(Self { directory, name, value, intact: true })
             }
             loaded => loaded,
         }
@@ -83,11 +84,11 @@ impl<T: Document> Saved<T> {
             return Ok(());
         }
         self.replace(&value)?;
-        if let Err(error) = self.folder.sync() {
+        if let Err(error) = self.directory.sync() {
             // The new file has its name already, and a restart would find it. The spare may yet
             // turn out to be the file, so it is not overwritten.
-            _ = self.folder.remove(&self.draft());
-            _ = self.replace(&self.value).and_then(|()| self.folder.sync());
+            _ = self.directory.remove(&self.draft());
+            _ = self.replace(&self.value).and_then(|()| self.directory.sync());
             return Err(error);
         }
         (self.value, self.intact) = (value, true);
@@ -101,12 +102,12 @@ impl<T: Document> Saved<T> {
 
     fn replace(&self, value: &T) -> Result {
         let (draft, bytes) = (self.draft(), encode(value));
-        let file = self.folder.open(&draft, Open::Create)?;
+        let file = self.directory.open(&draft, Open::Create)?;
         file.write(0, &bytes)?;
         file.resize(bytes.len() as u64)?;
         file.sync()?;
-        if !T::KEEPS_SPARE || self.folder.exchange(&draft, &self.name).is_err() {
-            self.folder.rename(&draft, &self.name)?;
+        if !T::KEEPS_SPARE || self.directory.exchange(&draft, &self.name).is_err() {
+            self.directory.rename(&draft, &self.name)?;
         }
         Ok(())
     }
@@ -116,8 +117,8 @@ impl<T: Document> Saved<T> {
         if !T::KEEPS_SPARE {
             return;
         }
-        let size = self.folder.open(&self.name, Open::Read).and_then(|file| file.size());
-        _ = size.and_then(|size| self.folder.open(&self.draft(), Open::Create)?.reserve(0..size + GROWTH));
+        let size = self.directory.open(&self.name, Open::Read).and_then(|file| file.size());
+        _ = size.and_then(|size| self.directory.open(&self.draft(), Open::Create)?.reserve(0..size + GROWTH));
     }
 }
 

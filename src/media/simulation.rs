@@ -1,4 +1,4 @@
-//! A folder in memory that records every operation, so that a power loss can be replayed at any point.
+//! A directory in memory that records every operation, so that a power loss can be replayed at any point.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::{self, ErrorKind};
@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::folder::{Blob, Open};
-use super::{Folder, PathContext, Result};
+use super::directory::{Directory, Open, StoredFile};
+use super::error::{PathContext, Result};
 
 /// Past this size the disk is full.
 const MAX_FILE: u64 = 8 << 20;
@@ -40,7 +40,7 @@ pub enum Operation {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Mishap {
+pub enum Interruption {
     /// One operation fails.
     Error,
     /// The process is gone, so nothing more reaches the kernel.
@@ -53,7 +53,7 @@ pub struct Disk {
     pub files: HashMap<Inode, Vec<u8>>,
     pub history: Vec<Operation>,
     /// What happens when the history has this length.
-    pub mishap: Option<(usize, Mishap)>,
+    pub interruption: Option<(usize, Interruption)>,
 }
 
 impl Disk {
@@ -74,19 +74,20 @@ impl Disk {
     }
 
     fn perform(&mut self, operation: Operation) -> io::Result<()> {
-        let mishap = self.mishap.filter(|(due, _)| *due == self.history.len()).map(|(_, mishap)| mishap);
-        let done = match (mishap, operation) {
+        let interruption =
+            self.interruption.filter(|(due, _)| *due == self.history.len()).map(|(_, interruption)| interruption);
+        let done = match (interruption, operation) {
             (None, operation) => operation,
-            (Some(Mishap::Error), Operation::Sync { file, .. }) => Operation::Sync { file, succeeds: false },
-            (Some(Mishap::Error), Operation::Write { file, offset, bytes }) => {
+            (Some(Interruption::Error), Operation::Sync { file, .. }) => Operation::Sync { file, succeeds: false },
+            (Some(Interruption::Error), Operation::Write { file, offset, bytes }) => {
                 Operation::Write { file, offset, bytes: bytes[..bytes.len() / 2].to_vec() }
             }
-            (Some(Mishap::Error), _) => Operation::Relink { old: None, new: Vec::new() },
-            (Some(Mishap::Kill), _) => return Err(ErrorKind::Other.into()),
+            (Some(Interruption::Error), _) => Operation::Relink { old: None, new: Vec::new() },
+            (Some(Interruption::Kill), _) => return Err(ErrorKind::Other.into()),
         };
         self.apply(&done);
         self.history.push(done);
-        mishap.map_or(Ok(()), |_| Err(ErrorKind::Other.into()))
+        interruption.map_or(Ok(()), |_| Err(ErrorKind::Other.into()))
     }
 }
 
@@ -94,7 +95,7 @@ impl Disk {
 pub struct Simulation(pub Arc<Mutex<Disk>>);
 
 impl Simulation {
-    pub fn folder(&self) -> Arc<dyn Folder> {
+    pub fn directory(&self) -> Arc<dyn Directory> {
         Arc::new(self.clone())
     }
 
@@ -107,12 +108,12 @@ impl Simulation {
     }
 }
 
-impl Folder for Simulation {
+impl Directory for Simulation {
     fn path(&self, name: &str) -> PathBuf {
         name.into()
     }
 
-    fn open(&self, name: &str, how: Open) -> Result<Box<dyn Blob>> {
+    fn open(&self, name: &str, how: Open) -> Result<Box<dyn StoredFile>> {
         if how == Open::Create && self.inode(name).is_err() {
             static NEXT: Mutex<Inode> = Mutex::new(0);
             let mut next = NEXT.lock();
@@ -150,7 +151,7 @@ fn within_limit(size: u64) -> Result<usize> {
     (size <= MAX_FILE).then_some(size as usize).ok_or(ErrorKind::StorageFull).at(Path::new("simulation"))
 }
 
-impl Blob for File {
+impl StoredFile for File {
     fn size(&self) -> Result<u64> {
         Ok(self.disk.0.lock().files.get(&self.file).map_or(0, Vec::len) as u64)
     }

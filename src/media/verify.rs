@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use super::{Block, Cartridge, Object, Partition, Position, Result};
+use super::block::Block;
+use super::cartridge::Cartridge;
+use super::error::Result;
+use super::partition::{Object, Partition, Position};
 
 pub enum Finding {
     /// Data is lost.

@@ -1,73 +1,67 @@
 //! RESERVE and RELEASE, in their 6-byte and 10-byte forms.
 
-use super::{Extent, Obstacle, Rules};
-use crate::scsi::{Access, Cdb, Failure, Fields, InitiatorId, Result, Sense};
+use super::conflict::Conflict;
+use super::extent::Extent;
+use super::party::Party;
+use super::rules::Rules;
+use crate::scsi::spc::{LongId, Reserve6, Reserve10};
+use crate::scsi::{Access, Cdb, Failure, InitiatorId, Layout, Nexus, Result, Sense};
 
 const MAX_EXTENTS: usize = 1024;
 
-/// Who made a reservation, and for whom.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Party {
-    pub maker: InitiatorId,
-    pub third_party: Option<InitiatorId>,
-}
-
-impl Party {
-    pub fn holder(&self) -> InitiatorId {
-        self.third_party.unwrap_or(self.maker)
-    }
-}
-
 /// What a RESERVE asks for or a RELEASE gives up.
-pub struct Claim {
+pub struct ReserveRequest {
     pub party: Party,
     /// The reservation identification and its extents; `None` is the whole unit.
     extents: Option<(u8, Vec<Extent>)>,
 }
 
-impl Claim {
-    /// The length of the parameter list that the command block calls for.
-    pub fn list_length(cdb: &Cdb, rules: &Rules) -> Result<usize> {
-        let (short, extent) = (is_short(cdb), cdb.bit(1, 0));
-        if extent && !rules.extents {
-            return Err(Failure::in_cdb_bit(1, 0));
+/// The fields of either size of command in the form of the longer. RELEASE(6) has its own where RESERVE(6) does.
+fn fields(cdb: &Cdb) -> Reserve10 {
+    let Reserve6 { third_party, third_party_id, extent, reservation_id, extent_list_length } = cdb.fields();
+    let parameter_list_length = extent_list_length;
+    match is_short(cdb) {
+        true => {
+            Reserve10 { third_party, long_id: false, extent, reservation_id, third_party_id, parameter_list_length }
         }
-        if short && cdb.bit(1, 4) && !rules.third_party_in_6 {
-            return Err(Failure::in_cdb_bit(1, 4));
-        }
-        // Only where extents may follow it is a LongID's list "at least" eight bytes long.
-        if !short && cdb.bit(1, 1) && !rules.extents && cdb.count(7..9) > 8 {
-            return Err(Sense::PARAMETER_LIST_LENGTH.into());
-        }
-        Ok(match short {
-            true if extent => cdb.count(3..5),
-            false if extent || cdb.bit(1, 1) => cdb.count(7..9),
-            _ => 0,
-        })
-    }
-
-    /// Parses either command for a unit of `capacity` blocks.
-    pub fn parse(from: InitiatorId, cdb: &Cdb, list: &[u8], capacity: u64) -> Result<Self> {
-        let (named, id_length) = match (is_short(cdb), cdb.bit(1, 1)) {
-            (true, _) => (u64::from(cdb[1] >> 1 & 0x07), 0),
-            (false, false) => (cdb.number(3..4), 0),
-            (false, true) => (list.number(0..8), 8),
-        };
-        if list.len() < id_length {
-            return Err(Sense::PARAMETER_LIST_LENGTH.into());
-        }
-        let party = Party { maker: from, third_party: cdb.bit(1, 4).then_some(InitiatorId(named)) };
-        let number = cdb[2];
-        let extents = match cdb.bit(1, 0) {
-            true => Some((number, Extent::parse_list(list, id_length, party, number, capacity)?)),
-            false => None,
-        };
-        Ok(Self { party, extents })
+        false => cdb.fields(),
     }
 }
 
 fn is_short(cdb: &Cdb) -> bool {
-    cdb.significant().len() == 6
+    cdb.significant().len() == Reserve6::LENGTH
+}
+
+impl ReserveRequest {
+    /// The length of the parameter list that the command block calls for.
+    pub fn list_length(cdb: &Cdb, rules: &Rules) -> Result<usize> {
+        let Reserve10 { third_party, long_id, extent, parameter_list_length, .. } = fields(cdb);
+        if extent && !rules.extents {
+            return Err(Failure::in_cdb(Reserve10::extent));
+        }
+        if third_party && is_short(cdb) && !rules.third_party_in_6 {
+            return Err(Failure::in_cdb(Reserve6::third_party));
+        }
+        // Only where extents may follow it is a LongID's list "at least" eight bytes long.
+        if long_id && !rules.extents && parameter_list_length > LongId::LENGTH {
+            return Err(Sense::PARAMETER_LIST_LENGTH.into());
+        }
+        Ok(if extent || long_id { parameter_list_length } else { 0 })
+    }
+
+    /// Parses either command for a unit of `capacity` blocks.
+    pub fn parse(from: Nexus, cdb: &Cdb, list: &[u8], capacity: u64) -> Result<Self> {
+        let Reserve10 { third_party, long_id, extent, reservation_id, third_party_id, .. } = fields(cdb);
+        let (named, id_length) =
+            if long_id { (LongId::parse(list).third_party_id, LongId::LENGTH) } else { (third_party_id, 0) };
+        if list.len() < id_length {
+            return Err(Sense::PARAMETER_LIST_LENGTH.into());
+        }
+        let party = Party { maker: from, third_party: third_party.then_some(InitiatorId(named)) };
+        let extents =
+            extent.then(|| Extent::parse_list(list, id_length, party, reservation_id, capacity)).transpose()?;
+        Ok(Self { party, extents: extents.map(|extents| (reservation_id, extents)) })
+    }
 }
 
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -77,11 +71,11 @@ pub struct Classic {
 }
 
 impl Classic {
-    pub(super) fn obstacle(&self, from: InitiatorId, access: &Access, rules: &Rules) -> Option<Obstacle> {
+    pub(super) fn conflict(&self, from: Nexus, access: &Access, rules: &Rules) -> Option<Conflict> {
         let Some(party) = self.unit else {
             let in_the_way = |extent: &&Extent| *access == Access::Persistent || extent.forbids(from, access);
             let extent = self.extents.iter().find(in_the_way)?;
-            return Some(Obstacle::Extent(extent.party));
+            return Some(Conflict::Extent(extent.party));
         };
         let passes = match access {
             Access::Exempt | Access::Release => true,
@@ -90,24 +84,24 @@ impl Classic {
             Access::Persistent => false,
             _ => party.holder() == from,
         };
-        (!passes).then_some(Obstacle::Unit(party))
+        (!passes).then_some(Conflict::Unit(party))
     }
 
-    /// Grants the whole claim, in place of what it supersedes, or changes nothing.
-    pub(super) fn reserve(&mut self, claim: Claim) -> Result {
-        let maker = claim.party.maker;
-        match claim.extents {
+    /// Grants the whole request, in place of what it supersedes, or changes nothing.
+    pub(super) fn reserve(&mut self, request: ReserveRequest) -> Result {
+        let maker = request.party.maker;
+        match request.extents {
             Some((number, wanted)) => self.reserve_extents(maker, number, wanted),
             None if self.extents.iter().any(|held| held.party.maker != maker) => Err(Failure::Conflict),
             None => {
                 self.extents.clear();
-                self.unit = Some(claim.party);
+                self.unit = Some(request.party);
                 Ok(())
             }
         }
     }
 
-    fn reserve_extents(&mut self, maker: InitiatorId, number: u8, wanted: Vec<Extent>) -> Result {
+    fn reserve_extents(&mut self, maker: Nexus, number: u8, wanted: Vec<Extent>) -> Result {
         if wanted.is_empty() {
             return Ok(());
         }
@@ -130,17 +124,17 @@ impl Classic {
         Ok(())
     }
 
-    /// Only the initiator that made a reservation ends it, by naming the same third party.
-    pub fn release(&mut self, claim: &Claim) {
-        let number = claim.extents.as_ref().map(|(number, _)| *number);
-        self.unit.take_if(|held| *held == claim.party && number.is_none());
-        self.extents.retain(|held| held.party != claim.party || number.is_some_and(|n| n != held.number));
+    /// Only the nexus that made a reservation ends it, by naming the same third party.
+    pub fn release(&mut self, request: &ReserveRequest) {
+        let number = request.extents.as_ref().map(|(number, _)| *number);
+        self.unit.take_if(|held| *held == request.party && number.is_none());
+        self.extents.retain(|held| held.party != request.party || number.is_some_and(|n| n != held.number));
     }
 
-    /// Ends what a lost initiator made, since nobody else could release that.
-    pub fn forget(&mut self, initiator: InitiatorId) {
-        self.unit.take_if(|held| held.maker == initiator);
-        self.extents.retain(|held| held.party.maker != initiator);
+    /// Ends what a lost nexus made, since nobody else could release that.
+    pub fn forget(&mut self, nexus: Nexus) {
+        self.unit.take_if(|held| held.maker == nexus);
+        self.extents.retain(|held| held.party.maker != nexus);
     }
 
     pub fn clear(&mut self) {

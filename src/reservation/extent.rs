@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::Party;
-use crate::scsi::{Access, Failure, Fields, InitiatorId, Result, Sense};
+use super::party::Party;
+use crate::scsi::spc::ExtentDescriptor;
+use crate::scsi::{Access, Failure, Layout, Nexus, Result, Sense};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sharing {
@@ -26,32 +27,30 @@ pub struct Extent {
 }
 
 impl Extent {
-    const DESCRIPTOR: usize = 8;
-
     /// Parses the descriptors from byte `start` of a parameter list, for a unit of `capacity` blocks.
     pub(super) fn parse_list(list: &[u8], start: usize, party: Party, number: u8, capacity: u64) -> Result<Vec<Self>> {
-        if !(list.len() - start).is_multiple_of(Self::DESCRIPTOR) {
+        if !(list.len() - start).is_multiple_of(ExtentDescriptor::LENGTH) {
             return Err(Sense::PARAMETER_LIST_LENGTH.into());
         }
         let parse = |at: usize| {
-            let sharing = match list[at] {
+            let ExtentDescriptor { reservation_type, blocks, first_block: first } = Layout::parse(&list[at..]);
+            let sharing = match reservation_type {
                 0 => Sharing::ReadShared,
                 1 => Sharing::WriteExclusive,
                 2 => Sharing::ReadExclusive,
                 3 => Sharing::ExclusiveAccess,
-                _ => return Err(Failure::in_list(at)),
+                _ => return Err(Failure::in_list(ExtentDescriptor::reservation_type.after(at))),
             };
-            let first = list.number(at + 4..at + 8);
-            let end = match list.number(at + 1..at + 4) {
+            let end = match blocks {
                 0 => capacity,
                 count => first + count,
             };
             if first >= capacity || end > capacity {
-                return Err(Sense::BLOCK_OUT_OF_RANGE.at_list(at + 4).into());
+                return Err(Sense::BLOCK_OUT_OF_RANGE.at_list(ExtentDescriptor::first_block.after(at)).into());
             }
             Ok(Self { party, number, sharing, blocks: first..end })
         };
-        (start..list.len()).step_by(Self::DESCRIPTOR).map(parse).collect()
+        (start..list.len()).step_by(ExtentDescriptor::LENGTH).map(parse).collect()
     }
 
     fn overlaps(&self, blocks: &Range<u64>) -> bool {
@@ -67,7 +66,7 @@ impl Extent {
         !coexist && self.overlaps(&other.blocks)
     }
 
-    pub(super) fn forbids(&self, from: InitiatorId, access: &Access) -> bool {
+    pub(super) fn forbids(&self, from: Nexus, access: &Access) -> bool {
         use Sharing::{ExclusiveAccess, ReadExclusive, ReadShared, WriteExclusive};
         let outsider = self.party.holder() != from;
         match (access, self.sharing) {

@@ -1,10 +1,14 @@
 //! PERSISTENT RESERVE OUT (SPC-4 6.16).
 
-use super::persistent_in::{TARGET_PORT, parse_transport_id};
-use super::{Effects, Persistent, PersistentRules, Reservation, Type};
-use crate::scsi::{Cdb, Failure, Fields, InitiatorId, Result, Sense};
+use super::persistent::{Effects, Persistent};
+use super::persistent_in::parse_transport_id;
+use super::rules::PersistentRules;
+use super::types::{Reservation, Type};
+use crate::scsi::spc::{PersistentOutList, PersistentReserveOut, RegisterAndMoveList};
+use crate::scsi::{Cdb, CdbHeader, Failure, Field, Layout, Nexus, Operation, Result, Sense, TargetPort, byte, op};
 
-const BASIC_LIST: usize = 24;
+/// Where REGISTER AND MOVE has its TransportID.
+const TRANSPORT_ID: Field = byte(RegisterAndMoveList::LENGTH);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Action {
@@ -13,82 +17,87 @@ enum Action {
     Release,
     Clear,
     Preempt { abort: bool },
-    Move { to: InitiatorId, unregister: bool },
+    Move { to: Nexus, unregister: bool },
 }
 
 /// A well-formed command.
 #[derive(Clone, Copy, Debug)]
-pub struct Order {
-    from: InitiatorId,
+pub struct PersistentRequest {
+    from: Nexus,
     action: Action,
-    scope_and_type: u8,
+    scope: u8,
+    kind: u8,
     key: u64,
     /// The SERVICE ACTION RESERVATION KEY.
     other_key: u64,
     aptpl: bool,
 }
 
-impl Order {
-    pub fn parse(from: InitiatorId, cdb: &Cdb, list: &[u8], is_on_bus: impl Fn(InitiatorId) -> bool) -> Result<Self> {
-        if list.len() < BASIC_LIST {
+impl PersistentRequest {
+    /// `known` are the nexuses that a reservation can be moved to.
+    pub fn parse(from: Nexus, cdb: &Cdb, list: &[u8], known: &[Nexus]) -> Result<Self> {
+        if list.len() < PersistentOutList::LENGTH {
             return Err(Sense::PARAMETER_LIST_LENGTH.into());
         }
-        let action = match cdb.service_action() {
-            code @ (0 | 6) => Action::Register { ignore_key: code == 6 },
-            1 => Action::Reserve,
-            2 => Action::Release,
-            3 => Action::Clear,
-            code @ (4 | 5) => Action::Preempt { abort: code == 5 },
-            _ => parse_move(list, is_on_bus)?,
+        let PersistentReserveOut { scope, kind, .. } = cdb.fields();
+        let PersistentOutList { key, service_action_key: other_key, spec_i_pt, all_tg_pt, aptpl } = Layout::parse(list);
+        let request = |action: Action, aptpl: bool| Self { from, action, scope, kind, key, other_key, aptpl };
+        let Some((_, action)) = BASIC_ACTIONS.into_iter().find(|(operation, _)| operation.matches(cdb)) else {
+            return Ok(request(parse_move(list, known)?, RegisterAndMoveList::parse(list).aptpl));
         };
-        let moves = matches!(action, Action::Move { .. });
-        if !moves {
-            let registers = matches!(action, Action::Register { .. });
-            let (names_ports, all_ports) = (list.bit(20, 3), list.bit(20, 2));
-            if names_ports || all_ports && registers {
-                return Err(Failure::in_list(20));
-            }
-            if list.len() != BASIC_LIST {
-                return Err(Sense::PARAMETER_LIST_LENGTH.into());
-            }
+        if spec_i_pt || all_tg_pt && matches!(action, Action::Register { .. }) {
+            return Err(Failure::in_list(PersistentOutList::spec_i_pt));
         }
-        Ok(Self {
-            from,
-            action,
-            scope_and_type: cdb[2],
-            key: list.number(0..8),
-            other_key: list.number(8..16),
-            aptpl: list.bit(if moves { 17 } else { 20 }, 0),
-        })
+        if list.len() != PersistentOutList::LENGTH {
+            return Err(Sense::PARAMETER_LIST_LENGTH.into());
+        }
+        Ok(request(action, aptpl))
     }
 
     fn kind(&self, rules: &PersistentRules) -> Result<Type> {
-        if self.scope_and_type >> 4 != 0 {
-            return Err(Failure::in_cdb_bit(2, 7));
+        if self.scope != 0 {
+            return Err(Failure::in_cdb(PersistentReserveOut::scope));
         }
-        Type::from_code(self.scope_and_type).filter(|kind| rules.types.contains(kind)).ok_or(Failure::in_cdb_bit(2, 3))
+        Type::from_code(self.kind)
+            .filter(|kind| rules.types.contains(kind))
+            .ok_or(Failure::in_cdb(PersistentReserveOut::kind))
+    }
+
+    fn names(&self, kind: Type) -> bool {
+        (self.scope, self.kind) == (0, kind as u8)
     }
 }
 
-fn parse_move(list: &[u8], is_on_bus: impl Fn(InitiatorId) -> bool) -> Result<Action> {
-    let (announced, present) = (list.count(20..24), list.len() - BASIC_LIST);
-    if announced > present {
+const BASIC_ACTIONS: [(Operation, Action); 7] = [
+    (op::REGISTER, Action::Register { ignore_key: false }),
+    (op::REGISTER_AND_IGNORE, Action::Register { ignore_key: true }),
+    (op::PERSISTENT_RESERVE, Action::Reserve),
+    (op::PERSISTENT_RELEASE, Action::Release),
+    (op::CLEAR, Action::Clear),
+    (op::PREEMPT, Action::Preempt { abort: false }),
+    (op::PREEMPT_AND_ABORT, Action::Preempt { abort: true }),
+];
+
+fn parse_move(list: &[u8], known: &[Nexus]) -> Result<Action> {
+    let RegisterAndMoveList { unreg, relative_target_port, transport_id_length, .. } = Layout::parse(list);
+    let (id, port) = (&list[RegisterAndMoveList::LENGTH..], TargetPort(relative_target_port));
+    if transport_id_length > id.len() {
         return Err(Sense::PARAMETER_LIST_LENGTH.into());
     }
-    if announced < present {
-        return Err(Failure::in_list(20));
+    if transport_id_length < id.len() {
+        return Err(Failure::in_list(RegisterAndMoveList::transport_id_length));
     }
-    if list.word(18) != TARGET_PORT {
-        return Err(Failure::in_list(18));
+    if known.iter().all(|nexus| nexus.port != port) {
+        return Err(Failure::in_list(RegisterAndMoveList::relative_target_port));
     }
-    let to = parse_transport_id(&list[BASIC_LIST..]).filter(|to| is_on_bus(*to)).ok_or(Failure::in_list(BASIC_LIST))?;
-    Ok(Action::Move { to, unregister: list.bit(17, 1) })
+    let to = parse_transport_id(id).map(|initiator| Nexus { initiator, port }).filter(|to| known.contains(to));
+    Ok(Action::Move { to: to.ok_or(Failure::in_list(TRANSPORT_ID))?, unregister: unreg })
 }
 
 impl Persistent {
-    /// The state after `order`. The caller adopts it once it is as durable as it has to be.
-    pub fn after(&self, order: &Order, rules: &PersistentRules) -> Result<(Self, Effects)> {
-        let mut change = Change { state: self.clone(), effects: Effects::default(), order, rules };
+    /// The state after `request`. The caller adopts it once it is as durable as it has to be.
+    pub fn after(&self, request: &PersistentRequest, rules: &PersistentRules) -> Result<(Self, Effects)> {
+        let mut change = Change { state: self.clone(), effects: Effects::default(), request, rules };
         change.apply()?;
         Ok((change.state, change.effects))
     }
@@ -97,13 +106,13 @@ impl Persistent {
 struct Change<'a> {
     state: Persistent,
     effects: Effects,
-    order: &'a Order,
+    request: &'a PersistentRequest,
     rules: &'a PersistentRules,
 }
 
 impl Change<'_> {
     fn apply(&mut self) -> Result {
-        let Order { from, action, key, .. } = *self.order;
+        let PersistentRequest { from, action, key, .. } = *self.request;
         let registered = self.state.keys.get(&from).copied();
         match action {
             Action::Register { ignore_key } if ignore_key || key == registered.unwrap_or(0) => self.register(),
@@ -123,7 +132,7 @@ impl Change<'_> {
     }
 
     fn register(&mut self) {
-        let Order { from, other_key, aptpl, .. } = *self.order;
+        let PersistentRequest { from, other_key, aptpl, .. } = *self.request;
         self.state.aptpl = aptpl;
         match other_key {
             0 => self.unregister(from),
@@ -131,10 +140,10 @@ impl Change<'_> {
         }
     }
 
-    fn unregister(&mut self, initiator: InitiatorId) {
-        self.state.keys.remove(&initiator);
+    fn unregister(&mut self, nexus: Nexus) {
+        self.state.keys.remove(&nexus);
         let sole_holder = self.state.reservation.and_then(|held| held.holder);
-        if sole_holder == Some(initiator) || self.state.keys.is_empty() {
+        if sole_holder == Some(nexus) || self.state.keys.is_empty() {
             self.end_reservation();
         }
     }
@@ -147,17 +156,17 @@ impl Change<'_> {
     }
 
     fn tell_other_registrants(&mut self, attention: Sense) {
-        let others = self.state.keys.keys().filter(|id| **id != self.order.from);
+        let others = self.state.keys.keys().filter(|id| **id != self.request.from);
         self.effects.attentions.extend(others.map(|id| (*id, attention)));
     }
 
     /// The reservation, if the sender holds it.
     fn own_reservation(&self) -> Option<Reservation> {
-        self.state.reservation.filter(|_| self.state.is_holder(self.order.from))
+        self.state.reservation.filter(|_| self.state.is_holder(self.request.from))
     }
 
     fn reserve(&mut self) -> Result {
-        let wanted = Reservation::new(self.order.kind(self.rules)?, self.order.from);
+        let wanted = Reservation::new(self.request.kind(self.rules)?, self.request.from);
         match *self.state.reservation.get_or_insert(wanted) == wanted {
             true => Ok(()),
             false => Err(Failure::Conflict),
@@ -165,16 +174,15 @@ impl Change<'_> {
     }
 
     fn is_forgiven_release(&self) -> bool {
-        let names_nothing = |held: Reservation| {
-            self.state.holder_key() != Some(self.order.key) && held.kind as u8 != self.order.scope_and_type
-        };
+        let names_nothing =
+            |held: Reservation| self.state.holder_key() != Some(self.request.key) && !self.request.names(held.kind);
         self.rules.lenient_release && self.own_reservation().is_none_or(names_nothing)
     }
 
     fn release(&mut self) -> Result {
         match self.own_reservation() {
             None => {}
-            Some(held) if held.kind as u8 == self.order.scope_and_type => self.end_reservation(),
+            Some(held) if self.request.names(held.kind) => self.end_reservation(),
             Some(_) => return Err(Sense::INVALID_RELEASE.into()),
         }
         Ok(())
@@ -184,19 +192,19 @@ impl Change<'_> {
         let attention = Sense::RESERVATIONS_PREEMPTED;
         self.tell_other_registrants(attention);
         if self.rules.clear_tells_sender {
-            self.effects.attentions.push((self.order.from, attention));
+            self.effects.attentions.push((self.request.from, attention));
         }
         self.state.keys.clear();
         self.state.reservation = None;
     }
 
     fn preempt(&mut self, abort: bool) -> Result {
-        let Order { from, other_key, .. } = *self.order;
+        let PersistentRequest { from, other_key, .. } = *self.request;
         let takes_over = self.state.holder_key() == Some(other_key);
         if other_key == 0 && !takes_over {
-            return Err(Failure::in_list(8));
+            return Err(Failure::in_list(PersistentOutList::service_action_key));
         }
-        let victims: Vec<InitiatorId> = (self.state.keys.iter())
+        let victims: Vec<Nexus> = (self.state.keys.iter())
             .filter(|(id, key)| (other_key == 0 || **key == other_key) && !(takes_over && **id == from))
             .map(|(id, _)| *id)
             .collect();
@@ -205,7 +213,7 @@ impl Change<'_> {
         }
         let mut replaced = None;
         if takes_over {
-            let new = Reservation::new(self.order.kind(self.rules)?, from);
+            let new = Reservation::new(self.request.kind(self.rules)?, from);
             replaced = self.state.reservation.replace(new).filter(|old| old.kind != new.kind);
         }
         for &victim in &victims {
@@ -223,17 +231,17 @@ impl Change<'_> {
         Ok(())
     }
 
-    fn move_to(&mut self, to: InitiatorId, unregister: bool) -> Result {
-        let Order { from, other_key, aptpl, .. } = *self.order;
-        let held = self.state.reservation.as_mut().ok_or(Failure::in_cdb_bit(1, 4))?;
+    fn move_to(&mut self, to: Nexus, unregister: bool) -> Result {
+        let PersistentRequest { from, other_key, aptpl, .. } = *self.request;
+        let held = self.state.reservation.as_mut().ok_or(Failure::in_cdb(CdbHeader::service_action))?;
         if held.holder != Some(from) {
             return Err(Failure::Conflict);
         }
         if other_key == 0 {
-            return Err(Failure::in_list(8));
+            return Err(Failure::in_list(PersistentOutList::service_action_key));
         }
         if to == from {
-            return Err(Failure::in_list(BASIC_LIST));
+            return Err(Failure::in_list(TRANSPORT_ID));
         }
         held.holder = Some(to);
         self.state.keys.insert(to, other_key);

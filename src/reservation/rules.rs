@@ -1,6 +1,6 @@
 //! How the models differ.
 
-use super::Type;
+use super::types::Type;
 use crate::scsi::Sense;
 
 pub struct Rules {
@@ -20,7 +20,6 @@ pub struct Rules {
 
 pub struct PersistentRules {
     pub types: &'static [Type],
-    pub register_and_move: bool,
     /// The attention for initiators whose registration is preempted.
     pub preempted: Sense,
     /// CLEAR raises its attention for the sender as well.
@@ -39,7 +38,6 @@ impl Rules {
         reserve_synchronizes: false,
         persistent: PersistentRules {
             types: &Type::ALL,
-            register_and_move: true,
             preempted: Sense::REGISTRATIONS_PREEMPTED,
             clear_tells_sender: false,
             lenient_release: false,
@@ -48,7 +46,6 @@ impl Rules {
 }
 
 impl PersistentRules {
-    /// Before SPC-3 there were no all-registrants types and no REGISTER AND MOVE.
-    pub const SPC_2: Self =
-        Self { types: Type::ALL.split_at(4).0, register_and_move: false, ..Rules::SPC_4.persistent };
+    /// Before SPC-3 there were no all-registrants types.
+    pub const SPC_2: Self = Self { types: Type::ALL.split_at(4).0, ..Rules::SPC_4.persistent };
 }

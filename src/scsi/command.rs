@@ -2,16 +2,15 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Cdb, Failure, Result, Sense};
+use super::cdb::Cdb;
+use super::nexus::Nexus;
+use super::sense::Sense;
+use super::status::{Failure, Result};
 
 /// The most data that one command moves.
 pub const MAX_TRANSFER: usize = 16 << 20;
 
 const MAX_PARAMETER_LIST: usize = 64 << 10;
-
-/// The SCSI ID of a VM.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct InitiatorId(pub u64);
 
 /// The initiator's buffers, each consumed from front to back.
 pub trait Transfer {
@@ -30,7 +29,7 @@ pub trait Transfer {
 
 pub struct Command<'a> {
     pub cdb: Cdb,
-    pub from: InitiatorId,
+    pub nexus: Nexus,
     pub data: &'a mut dyn Transfer,
     /// Set when someone waits for this command to end. Only commands that can take long look.
     pub aborted: &'a AtomicBool,

@@ -5,19 +5,27 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::Put;
+use super::layout::{Field, Layout};
+use super::spc::FixedSense;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sense {
     key: u8,
     asc: u8,
     ascq: u8,
-    /// FILEMARK, EOM and ILI, in their places in byte 2.
-    stream_flags: u8,
+    filemark: bool,
+    eom: bool,
+    ili: bool,
     deferred: bool,
     information: Option<i64>,
-    /// Bytes 15 to 17.
-    field_pointer: [u8; 3],
+    pointer: Option<FieldPointer>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct FieldPointer {
+    in_cdb: bool,
+    byte: u16,
+    bit: Option<u8>,
 }
 
 macro_rules! codes {
@@ -110,7 +118,17 @@ const KEYS: [&str; 16] = [
 
 impl Sense {
     const fn new(key: u8, asc: u8, ascq: u8) -> Self {
-        Self { key, asc, ascq, stream_flags: 0, deferred: false, information: None, field_pointer: [0; 3] }
+        Self {
+            key,
+            asc,
+            ascq,
+            filemark: false,
+            eom: false,
+            ili: false,
+            deferred: false,
+            information: None,
+            pointer: None,
+        }
     }
 
     pub fn is_reset(&self) -> bool {
@@ -122,17 +140,17 @@ impl Sense {
     }
 
     pub fn with_filemark(mut self) -> Self {
-        self.stream_flags |= 0x80;
+        self.filemark = true;
         self
     }
 
     pub fn with_end_of_medium(mut self, set: bool) -> Self {
-        self.stream_flags |= u8::from(set) << 6;
+        self.eom |= set;
         self
     }
 
     pub fn with_incorrect_length(mut self) -> Self {
-        self.stream_flags |= 0x20;
+        self.ili = true;
         self
     }
 
@@ -156,35 +174,43 @@ impl Sense {
         self
     }
 
-    pub fn at_cdb(self, byte: usize, bit: Option<u8>) -> Self {
-        self.pointing(0xC0 | bit.map_or(0, |bit| 0x08 | bit), byte)
-    }
-
-    pub fn at_list(self, byte: usize) -> Self {
-        self.pointing(0x80, byte)
-    }
-
-    fn pointing(mut self, flags: u8, byte: usize) -> Self {
-        self.field_pointer[0] = flags;
-        self.field_pointer.put(1..3, byte as u64);
-        self
-    }
-
-    pub fn to_bytes(self) -> [u8; 18] {
-        let mut bytes = [0; 18];
-        bytes[0] = 0x70 | u8::from(self.deferred);
-        bytes[2] = self.stream_flags | self.key;
-        // The field holds 32 bits, signed or not; a larger value is left out.
-        let fits = |value: &i64| (i64::from(i32::MIN)..=i64::from(u32::MAX)).contains(value);
-        if let Some(information) = self.information.filter(fits) {
-            bytes[0] |= 0x80;
-            bytes[3..7].copy_from_slice(&(information as u32).to_be_bytes());
+    pub fn at_cdb(self, field: Field) -> Self {
+        Self {
+            pointer: Some(FieldPointer { in_cdb: true, byte: field.first as u16, bit: field.highest_bit() }),
+            ..self
         }
-        bytes[7] = 10;
-        bytes[12] = self.asc;
-        bytes[13] = self.ascq;
-        bytes[15..].copy_from_slice(&self.field_pointer);
-        bytes
+    }
+
+    pub fn at_list(self, field: Field) -> Self {
+        Self {
+            pointer: Some(FieldPointer { byte: field.first.try_into().unwrap_or(u16::MAX), ..Default::default() }),
+            ..self
+        }
+    }
+
+    pub fn to_bytes(self) -> Vec<u8> {
+        const CURRENT: u8 = 0x70;
+        const DEFERRED: u8 = 0x71;
+        // The field holds 32 bits, signed or not; a larger value is left out.
+        let information = self.information.filter(|value| (i64::from(i32::MIN)..=i64::from(u32::MAX)).contains(value));
+        let FieldPointer { in_cdb, byte, bit } = self.pointer.unwrap_or_default();
+        let data = FixedSense {
+            valid: information.is_some(),
+            response_code: if self.deferred { DEFERRED } else { CURRENT },
+            filemark: self.filemark,
+            eom: self.eom,
+            ili: self.ili,
+            sense_key: self.key,
+            information: information.unwrap_or(0),
+            asc: self.asc,
+            ascq: self.ascq,
+            sksv: self.pointer.is_some(),
+            in_cdb,
+            bpv: bit.is_some(),
+            bit_pointer: bit.unwrap_or(0),
+            field_pointer: byte.into(),
+        };
+        data.to_bytes()
     }
 
     /// The key and the additional code in words.
@@ -192,7 +218,7 @@ impl Sense {
         let known = WORDS.iter().find(|w| (w.0, w.1) == (self.asc, self.ascq));
         let details = [
             known.map(|(_, _, words)| *words),
-            (self.stream_flags & 0x20 != 0).then_some("incorrect length"),
+            self.ili.then_some("incorrect length"),
             self.deferred.then_some("deferred"),
         ];
         let key = KEYS[usize::from(self.key)];
@@ -232,7 +258,7 @@ mod tests {
 
     #[test]
     fn a_field_pointer_names_byte_and_bit() {
-        let sense = Sense::INVALID_FIELD_IN_CDB.at_cdb(1, Some(4));
+        let sense = Sense::INVALID_FIELD_IN_CDB.at_cdb(crate::scsi::layout::bit(1, 4));
         assert_eq!(sense.to_bytes()[12..], [0x24, 0x00, 0, 0xCC, 0, 1]);
     }
 }

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::Sense;
+use super::layout::Field;
+use super::sense::Sense;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
@@ -44,19 +45,14 @@ impl Failure {
         }
     }
 
-    /// ILLEGAL REQUEST that points at a byte of the command block.
-    pub fn in_cdb(byte: usize) -> Self {
-        Sense::INVALID_FIELD_IN_CDB.at_cdb(byte, None).into()
+    /// ILLEGAL REQUEST that points at a field of the command block.
+    pub fn in_cdb(field: Field) -> Self {
+        Sense::INVALID_FIELD_IN_CDB.at_cdb(field).into()
     }
 
-    /// ILLEGAL REQUEST that points at a field's highest bit in the command block.
-    pub fn in_cdb_bit(byte: usize, bit: u8) -> Self {
-        Sense::INVALID_FIELD_IN_CDB.at_cdb(byte, Some(bit)).into()
-    }
-
-    /// ILLEGAL REQUEST that points at a byte of the parameter list.
-    pub fn in_list(byte: usize) -> Self {
-        Sense::INVALID_FIELD_IN_LIST.at_list(byte).into()
+    /// ILLEGAL REQUEST that points at a field of the parameter list.
+    pub fn in_list(field: Field) -> Self {
+        Sense::INVALID_FIELD_IN_LIST.at_list(field).into()
     }
 }
 

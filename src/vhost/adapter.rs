@@ -2,11 +2,10 @@
 //! what their starts and stops mean for the bus.
 
 use std::fs::File;
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use virtio_queue::QueueT;
 
@@ -18,7 +17,7 @@ use super::request::{self, Path};
 use super::ring::Ring;
 use super::violation::{Result, Violation};
 use super::workers::Workers;
-use crate::bus::{Bus, Departure, Vm, VmEvent};
+use crate::bus::{Departure, InitiatorState, LifecycleEvent, Session};
 
 /// All that vhost-user can name.
 pub const QUEUES: usize = 256;
@@ -43,13 +42,10 @@ pub struct Adapter {
 }
 
 impl Adapter {
-    pub fn new(bus: Arc<Bus>, vm: Arc<Vm>, hangup: Arc<Hangup>) -> io::Result<Self> {
+    pub fn new(session: Arc<Session>, hangup: Arc<Hangup>) -> io::Result<Self> {
         let rings: Vec<Arc<Ring>> = (0..QUEUES).map(|index| Ring::new(index, hangup.clone())).collect();
-        let tells_apart = vm.policy(Departure::Reset) != vm.policy(Departure::PowerOff);
-        // Each unit can keep one thread running its queue and one waiting to fence it.
-        let max_threads = 2 * bus.units().count() + 2;
-        let path = Arc::new(Path::new(bus, vm));
-        let workers = |rings: &[Arc<Ring>], handler| Workers::new(&path.vm.name, rings, handler, max_threads, &hangup);
+        let (tells_apart, path) = (session.has_two_policies(), Arc::new(Path::new(session)));
+        let workers = |rings: &[Arc<Ring>], handler| Workers::new(&path.session, rings, handler, &hangup);
         let request_workers = workers(&rings[FIRST_REQUEST_QUEUE..], request::handler(path.clone()))?;
         let control_workers =
             workers(&rings[..=CONTROL_QUEUE], control::handler(path.clone(), request_workers.clone()))?;
@@ -132,7 +128,7 @@ impl Adapter {
         for ring in started {
             while !ring.state().is_drained() {
                 // Again each time, for a request that had been taken but not yet queued.
-                self.path.bus.withdraw(&self.path.vm);
+                self.path.session.withdraw();
                 thread::sleep(Duration::from_millis(1));
             }
             self.lifecycle.ring_stops(ring.index, ring.state().position());
@@ -155,7 +151,7 @@ impl Adapter {
             (state.enabled, state.log) = (false, None);
         }
         if self.standing_fault.take().is_some() {
-            self.report(Some(VmEvent::Connected));
+            self.report(Some(LifecycleEvent::Connected));
         }
         let event = self.lifecycle.device_resets();
         self.report(event);
@@ -164,16 +160,18 @@ impl Adapter {
         }
     }
 
-    pub fn report(&self, events: impl IntoIterator<Item = VmEvent>) {
-        let Path { bus, vm, .. } = &*self.path;
+    pub fn report(&self, events: impl IntoIterator<Item = LifecycleEvent>) {
+        let session = &self.path.session;
         for event in events {
             match event {
-                VmEvent::Connected if self.standing_fault.is_some() => {}
-                VmEvent::Rejoined if self.standing_fault.is_some() => bus.report_vm(vm, VmEvent::Retried),
-                _ => bus.report_vm(vm, event),
+                LifecycleEvent::Connected if self.standing_fault.is_some() => {}
+                LifecycleEvent::Rejoined if self.standing_fault.is_some() => {
+                    session.report(LifecycleEvent::RejoinedAgain)
+                }
+                _ => session.report(event),
             }
         }
-        *vm.state.lock() = self.lifecycle.state();
+        session.report(LifecycleEvent::State(self.lifecycle.state()));
     }
 
     /// When to call `time_out` if QEMU says nothing more.
@@ -197,8 +195,8 @@ impl Adapter {
     /// Ends everything after the socket has closed. Returns the fault that ended it, if one did.
     pub fn close(&mut self) -> Option<String> {
         self.stop(&self.rings.clone());
-        self.control_workers.signals.dismiss();
-        self.request_workers.signals.dismiss();
+        self.control_workers.signals.stop();
+        self.request_workers.signals.stop();
         // One of our threads may go on for long, running the commands of other VMs.
         self.set_memory(MemoryTable::default());
         self.rings.iter().for_each(|ring| ring.state().log = None);
@@ -206,12 +204,14 @@ impl Adapter {
         let departure = match (&fault, &self.standing_fault) {
             (None, _) => self.lifecycle.disconnects(),
             _ if !self.lifecycle.is_present() => None,
-            (Some(_), None) => Some(VmEvent::Departed(Departure::CutOff)),
-            (Some(_), Some(_)) => Some(VmEvent::CutOffAgain),
+            (Some(_), None) => Some(LifecycleEvent::Departed(Departure::CutOff)),
+            (Some(_), Some(_)) => Some(LifecycleEvent::CutOffAgain),
         };
         self.report(departure);
-        let is_news = fault.is_none() || fault != self.standing_fault;
-        self.path.bus.disconnected(&self.path.vm, is_news.then_some(fault.as_deref()));
+        if fault.is_none() || fault != self.standing_fault {
+            self.path.session.report(LifecycleEvent::Disconnected(fault.clone()));
+        }
+        self.path.session.report(LifecycleEvent::State(InitiatorState::Absent));
         fault
     }
 }

@@ -24,7 +24,7 @@ mod word {
     pub const ANSWERING: usize = 1;
     /// For each head: 0, or a number that tells the order in which the requests were taken.
     pub const HEADS: usize = 2;
-    pub const COUNT: usize = HEADS + super::MAX_QUEUE_SIZE as usize;
+    pub const COUNT: usize = HEADS + crate::vhost::inflight::MAX_QUEUE_SIZE as usize;
 }
 
 pub fn size_for(rings: u16) -> u64 {

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::ring::RingPosition;
-use crate::bus::{Departure, VmEvent, VmState};
+use crate::bus::{Departure, InitiatorState, LifecycleEvent};
 
 pub const CONTROL_QUEUE: usize = 0;
 pub const FIRST_REQUEST_QUEUE: usize = 2;
@@ -34,11 +34,11 @@ impl Lifecycle {
         Self { tells_apart, ..Self::default() }
     }
 
-    pub fn state(&self) -> VmState {
+    pub fn state(&self) -> InitiatorState {
         match (self.control_runs, self.control_has_run) {
-            (true, _) => VmState::Running,
-            (false, true) => VmState::Stopped,
-            (false, false) => VmState::Connected,
+            (true, _) => InitiatorState::Running,
+            (false, true) => InitiatorState::Stopped,
+            (false, false) => InitiatorState::Connected,
         }
     }
 
@@ -47,7 +47,7 @@ impl Lifecycle {
         !self.control_runs
     }
 
-    pub fn ring_starts(&mut self, ring: usize, at: RingPosition) -> Vec<VmEvent> {
+    pub fn ring_starts(&mut self, ring: usize, at: RingPosition) -> Vec<LifecycleEvent> {
         let stopped = self.stopped.remove(&ring);
         let rejoins = at.has_history && stopped.is_none() && !self.is_known;
         self.is_known |= rejoins;
@@ -55,12 +55,12 @@ impl Lifecycle {
         let rebooted = stopped.is_some_and(|stopped| stopped != at) && self.start_afresh() || self.undecided;
         self.control_runs |= ring == CONTROL_QUEUE;
         let events = [
-            rejoins.then_some(VmEvent::Rejoined),
-            rebooted.then_some(VmEvent::Departed(Departure::Reset)),
-            self.unexplained.then_some(VmEvent::Explained(Departure::Reset)),
+            rejoins.then_some(LifecycleEvent::Rejoined),
+            rebooted.then_some(LifecycleEvent::Departed(Departure::Reset)),
+            self.unexplained.then_some(LifecycleEvent::Explained(Departure::Reset)),
             // A guest that wakes from a suspend to RAM starts new rings too, but without its firmware.
-            (!at.has_history && self.is_firmware()).then_some(VmEvent::Booted),
-            (!at.has_history && ring == CONTROL_QUEUE && stopped != Some(at)).then_some(VmEvent::DriverStarted),
+            (!at.has_history && self.is_firmware()).then_some(LifecycleEvent::Booted),
+            (!at.has_history && ring == CONTROL_QUEUE && stopped != Some(at)).then_some(LifecycleEvent::DriverStarted),
         ];
         (self.undecided, self.unexplained, self.is_present) = (false, false, true);
         events.into_iter().flatten().collect()
@@ -74,7 +74,7 @@ impl Lifecycle {
     }
 
     /// Every ring has stopped by now.
-    pub fn device_resets(&mut self) -> Option<VmEvent> {
+    pub fn device_resets(&mut self) -> Option<LifecycleEvent> {
         self.undecided |= self.start_afresh();
         if self.tells_apart { None } else { self.decide() }
     }
@@ -91,10 +91,10 @@ impl Lifecycle {
     }
 
     /// Delivers a reset without waiting any longer for what follows it.
-    pub fn decide(&mut self) -> Option<VmEvent> {
+    pub fn decide(&mut self) -> Option<LifecycleEvent> {
         std::mem::take(&mut self.undecided).then(|| {
             (self.is_present, self.unexplained) = (false, true);
-            VmEvent::Departed(Departure::DriverStopped)
+            LifecycleEvent::Departed(Departure::DriverStopped)
         })
     }
 
@@ -103,10 +103,10 @@ impl Lifecycle {
     }
 
     /// A clean shutdown resets and then disconnects, which is one event and not two.
-    pub fn disconnects(&self) -> Option<VmEvent> {
+    pub fn disconnects(&self) -> Option<LifecycleEvent> {
         match self.is_present || self.unexplained && self.tells_apart {
-            true => Some(VmEvent::Departed(Departure::PowerOff)),
-            false => self.unexplained.then_some(VmEvent::Explained(Departure::PowerOff)),
+            true => Some(LifecycleEvent::Departed(Departure::PowerOff)),
+            false => self.unexplained.then_some(LifecycleEvent::Explained(Departure::PowerOff)),
         }
     }
 }

@@ -14,8 +14,8 @@ use super::chain::Segments;
 use super::ring::InFlight;
 use super::violation::{self, SHARE_ALL_MEMORY};
 use super::workers::Handler;
-use crate::bus::{Address, Bus, Request, Vm};
-use crate::scsi::{Cdb, Failure, Fields, Result, Transfer};
+use crate::bus::{Address, Request, Session};
+use crate::scsi::{Cdb, Failure, Result, Transfer};
 
 /// `virtio_scsi_cmd_req`, with the command block size that QEMU announces.
 #[derive(FromBytes, IntoBytes)]
@@ -44,9 +44,12 @@ struct Response {
 /// The unit that a virtio LUN field names.
 pub fn address(lun: [u8; 8]) -> Result<Address> {
     const NO_UNIT: u16 = u16::MAX;
-    let has_one_level = lun.number(4..8) == 0 && lun[2] >> 6 <= 1;
-    match lun[0] {
-        1 => Ok(Address { target: lun[1], lun: if has_one_level { lun.word(2) & 0x3FFF } else { NO_UNIT } }),
+    match lun {
+        // One level, in the peripheral or the flat form.
+        [1, target, high @ ..0x80, low, 0, 0, 0, 0] => {
+            Ok(Address { target, lun: u16::from_be_bytes([high & 0x3F, low]) })
+        }
+        [1, target, ..] => Ok(Address { target, lun: NO_UNIT }),
         _ => Err(Failure::NoSuchTarget),
     }
 }
@@ -66,22 +69,21 @@ pub fn response_code(failure: Failure) -> u32 {
 
 /// A connection's way to the bus.
 pub struct Path {
-    pub bus: Arc<Bus>,
-    pub vm: Arc<Vm>,
+    pub session: Arc<Session>,
     /// No operating system has started the device.
     pub is_firmware: AtomicBool,
     has_warned: AtomicBool,
 }
 
 impl Path {
-    pub fn new(bus: Arc<Bus>, vm: Arc<Vm>) -> Self {
-        Self { bus, vm, is_firmware: AtomicBool::new(false), has_warned: AtomicBool::new(false) }
+    pub fn new(session: Arc<Session>) -> Self {
+        Self { session, is_firmware: AtomicBool::new(false), has_warned: AtomicBool::new(false) }
     }
 
     /// Whether the request can be carried out. The first that cannot is logged.
     pub fn can_reach(&self, taken: &InFlight) -> bool {
         if !taken.chain.is_reachable && !self.has_warned.swap(true, Ordering::Relaxed) {
-            let name = &self.vm.name;
+            let name = self.session.name();
             log::warn!(target: name, "{name}: requests with a buffer outside shared memory fail; {SHARE_ALL_MEMORY}");
         }
         taken.chain.is_reachable
@@ -101,7 +103,7 @@ fn handle(path: &Path, mut taken: InFlight, before_waiting: &dyn Fn()) -> violat
     let request = Box::new(ScsiRequest { cdb: Cdb(header.cdb), tag: header.tag.get(), is_firmware, taken, room });
     match address(header.lun) {
         _ if fails => request.respond(VIRTIO_SCSI_S_FAILURE, None),
-        Ok(address) => path.bus.submit(&path.vm, address, request, before_waiting),
+        Ok(address) => path.session.submit(address, request, before_waiting),
         Err(failure) => request.complete(Err(failure)),
     }
     Ok(())

@@ -12,25 +12,25 @@ use vhost::vhost_user::{BackendReqHandler, Error};
 
 use super::adapter::Adapter;
 use super::hangup::Hangup;
-use crate::bus::{Bus, Vm, VmEvent};
+use crate::bus::{LifecycleEvent, Session};
 
 /// How long a newcomer waits to see whether the last QEMU has in fact gone.
 const HANDOVER: Duration = Duration::from_secs(2);
 
-pub fn serve(listener: &UnixListener, bus: &Arc<Bus>, vm: &Arc<Vm>) -> ! {
-    let mut last: Option<Connection> = None;
+pub fn serve(listener: &UnixListener, session: &Arc<Session>) -> ! {
+    let (name, mut last) = (session.name(), None::<Connection>);
     loop {
         let started = listener.accept().and_then(|(socket, _)| {
             if last.as_ref().is_some_and(Connection::is_open) {
-                log::warn!(target: &vm.name, "{}: refused a second QEMU; each VM needs a [[vm]] and a socket of its own", vm.name);
+                log::warn!(target: name, "{name}: refused a second QEMU; each VM needs a [[vm]] and a socket of its own");
             } else {
                 let fault = last.take().and_then(|last| last.thread.join().ok()?);
-                last = Some(Connection::start(socket, bus, vm, fault)?);
+                last = Some(Connection::start(socket, session, fault)?);
             }
             Ok(())
         });
         if let Err(error) = started {
-            log::error!(target: &vm.name, "{}: cannot serve a connection: {error}", vm.name);
+            log::error!(target: name, "{name}: cannot serve a connection: {error}");
             thread::sleep(HANDOVER);
         }
     }
@@ -44,14 +44,14 @@ struct Connection {
 }
 
 impl Connection {
-    fn start(socket: UnixStream, bus: &Arc<Bus>, vm: &Arc<Vm>, standing_fault: Option<String>) -> io::Result<Self> {
-        let mut adapter = Adapter::new(bus.clone(), vm.clone(), Arc::new(Hangup::new(socket.try_clone()?)))?;
+    fn start(socket: UnixStream, session: &Arc<Session>, standing_fault: Option<String>) -> io::Result<Self> {
+        let mut adapter = Adapter::new(session.clone(), Arc::new(Hangup::new(socket.try_clone()?)))?;
         adapter.standing_fault = standing_fault;
         let (watched, (is_open, open)) = (socket.try_clone()?, mpsc::channel());
-        let thread = thread::Builder::new().name(vm.name.to_string()).spawn(move || {
-            adapter.report(Some(VmEvent::Connected));
+        let thread = thread::Builder::new().name(session.name().to_string()).spawn(move || {
+            adapter.report(Some(LifecycleEvent::Connected));
             let adapter = Arc::new(Mutex::new(adapter));
-            let error = converse(BackendReqHandler::from_stream(socket, adapter.clone()), &watched, &adapter);
+            let error = handle_connection(BackendReqHandler::from_stream(socket, adapter.clone()), &watched, &adapter);
             drop(is_open);
             let mut adapter = adapter.lock().unwrap_or_else(PoisonError::into_inner);
             adapter.insist_on_memory();
@@ -69,7 +69,11 @@ impl Connection {
 }
 
 /// Handles messages until one fails or the socket closes.
-fn converse(mut messages: BackendReqHandler<Mutex<Adapter>>, socket: &UnixStream, adapter: &Mutex<Adapter>) -> Error {
+fn handle_connection(
+    mut messages: BackendReqHandler<Mutex<Adapter>>,
+    socket: &UnixStream,
+    adapter: &Mutex<Adapter>,
+) -> Error {
     let adapter = || adapter.lock().unwrap_or_else(PoisonError::into_inner);
     loop {
         let time_left = adapter().deadline().map(|deadline| deadline.saturating_duration_since(Instant::now()));

@@ -8,13 +8,12 @@
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use parking_lot::Mutex;
 use rustix::event::epoll::{self, EventData, EventFlags};
@@ -24,6 +23,7 @@ use rustix::time::{Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, 
 use super::hangup::Hangup;
 use super::ring::{InFlight, Ring};
 use super::violation::Result;
+use crate::bus::Session;
 
 /// How soon the next request must come for polling to pay.
 const POLL_WINDOW: Duration = Duration::from_micros(250);
@@ -40,7 +40,7 @@ pub type Handler = Box<dyn Fn(InFlight, &dyn Fn()) -> Result + Send + Sync>;
 /// The descriptors that wake a worker.
 pub struct Signals {
     epoll: OwnedFd,
-    nudge: OwnedFd,
+    wake: OwnedFd,
     watch: OwnedFd,
     exit: OwnedFd,
 }
@@ -50,12 +50,12 @@ impl Signals {
         let event = || eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK);
         let signals = Self {
             epoll: epoll::create(epoll::CreateFlags::CLOEXEC)?,
-            nudge: event()?,
+            wake: event()?,
             watch: timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::CLOEXEC | TimerfdFlags::NONBLOCK)?,
             exit: event()?,
         };
         // An edge wakes one thread, and a level wakes them all.
-        epoll::add(&signals.epoll, &signals.nudge, EventData::new_u64(WORK), EventFlags::IN | EventFlags::ET)?;
+        epoll::add(&signals.epoll, &signals.wake, EventData::new_u64(WORK), EventFlags::IN | EventFlags::ET)?;
         epoll::add(&signals.epoll, &signals.watch, EventData::new_u64(WATCH), EventFlags::IN | EventFlags::ET)?;
         epoll::add(&signals.epoll, &signals.exit, EventData::new_u64(EXIT), EventFlags::IN)?;
         Ok(signals)
@@ -72,11 +72,11 @@ impl Signals {
         _ = rustix::io::read(kick, &mut [0; 8]);
     }
 
-    pub fn nudge(&self) {
-        _ = rustix::io::write(&self.nudge, &1u64.to_ne_bytes());
+    pub fn wake(&self) {
+        _ = rustix::io::write(&self.wake, &1u64.to_ne_bytes());
     }
 
-    pub fn dismiss(&self) {
+    pub fn stop(&self) {
         _ = rustix::io::write(&self.exit, &1u64.to_ne_bytes());
     }
 
@@ -100,7 +100,7 @@ impl Signals {
 
 pub struct Workers {
     pub signals: Signals,
-    name: String,
+    session: Arc<Session>,
     hangup: Arc<Hangup>,
     rings: Vec<Arc<Ring>>,
     /// No ring past these has ever started.
@@ -112,8 +112,7 @@ pub struct Workers {
     intake: Mutex<()>,
     /// Threads that are not tied up with a request that may take long.
     free: AtomicUsize,
-    /// How many more threads may be started.
-    allowance: AtomicUsize,
+    threads: AtomicUsize,
     /// Kicks are declined and the timer runs.
     streaming: Mutex<bool>,
     polling: Mutex<()>,
@@ -123,15 +122,14 @@ pub struct Workers {
 
 impl Workers {
     pub fn new(
-        name: &str,
+        session: &Arc<Session>,
         rings: &[Arc<Ring>],
         handler: Handler,
-        max_threads: usize,
         hangup: &Arc<Hangup>,
     ) -> io::Result<Arc<Self>> {
         Ok(Arc::new(Self {
             signals: Signals::new()?,
-            name: name.to_owned(),
+            session: session.clone(),
             hangup: hangup.clone(),
             rings: rings.to_vec(),
             in_use: AtomicUsize::new(0),
@@ -139,7 +137,7 @@ impl Workers {
             handler,
             intake: Mutex::new(()),
             free: AtomicUsize::new(0),
-            allowance: AtomicUsize::new(max_threads),
+            threads: AtomicUsize::new(0),
             streaming: Mutex::new(false),
             polling: Mutex::new(()),
             progress: AtomicBool::new(false),
@@ -150,7 +148,7 @@ impl Workers {
     pub fn look_at(self: &Arc<Self>, ring: &Ring) {
         self.in_use.fetch_max(ring.index - self.rings[0].index + 1, SeqCst);
         self.keep_one_free();
-        self.signals.nudge();
+        self.signals.wake();
     }
 
     /// Waits until the requests in the rings have reached their units, or a flood has gone on for a second.
@@ -161,7 +159,7 @@ impl Workers {
                 return;
             }
             drop(intake);
-            self.signals.nudge();
+            self.signals.wake();
             thread::sleep(Duration::from_millis(1));
         }
     }
@@ -171,14 +169,13 @@ impl Workers {
     }
 
     fn keep_one_free(self: &Arc<Self>) {
-        if self.free.load(SeqCst) > 0
-            || self.allowance.fetch_update(SeqCst, SeqCst, |left| left.checked_sub(1)).is_err()
-        {
+        let one_more = |threads: usize| (threads < self.session.max_waiting() + 2).then_some(threads + 1);
+        if self.free.load(SeqCst) > 0 || self.threads.fetch_update(SeqCst, SeqCst, one_more).is_err() {
             return;
         }
         self.free.fetch_add(1, SeqCst);
         let workers = self.clone();
-        if let Err(error) = thread::Builder::new().name(self.name.clone()).spawn(move || workers.work()) {
+        if let Err(error) = thread::Builder::new().name(self.session.name().to_string()).spawn(move || workers.work()) {
             self.hangup.hang_up(&format!("no thread can be started for it: {error}"));
         }
     }
@@ -230,7 +227,7 @@ impl Workers {
                 self.free.fetch_sub(1, SeqCst);
                 self.keep_one_free();
                 if self.has_request() {
-                    self.signals.nudge();
+                    self.signals.wake();
                 }
             }
         };

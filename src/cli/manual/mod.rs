@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use clap::{Arg, Command};
 use clap_mangen::Man;
 
-use super::Result;
+use crate::cli::output::Result;
 
 pub fn print(mut program: Command) -> Result {
     program.build();

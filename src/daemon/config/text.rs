@@ -1,9 +1,9 @@
 //! The text of a file, however an editor saved it.
 
-use super::mistake::Flaw;
+use super::error::SpanError;
 
-/// Returns the text, which is only an approximation if a flaw comes with it.
-pub fn decode(bytes: &[u8]) -> (String, Result<(), Flaw>) {
+/// Returns the text, which is only an approximation if a error comes with it.
+pub fn decode(bytes: &[u8]) -> (String, Result<(), SpanError>) {
     let utf_16 = |order: fn([u8; 2]) -> u16| {
         let (pairs, odd) = bytes.as_chunks::<2>();
         let units: Vec<u16> = pairs.iter().copied().map(order).collect();
@@ -16,10 +16,10 @@ pub fn decode(bytes: &[u8]) -> (String, Result<(), Flaw>) {
         _ => (String::from_utf8_lossy(bytes).into_owned(), str::from_utf8(bytes).is_ok()),
     };
     let text = text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");
-    let flaw = || Flaw {
+    let error = || SpanError {
         offset: text.find(char::REPLACEMENT_CHARACTER).unwrap_or(text.len()),
-        complaint: "this is neither UTF-8 nor UTF-16; save the file as UTF-8".to_owned(),
+        message: "this is neither UTF-8 nor UTF-16; save the file as UTF-8".to_owned(),
     };
-    let decoded = whole.then_some(()).ok_or_else(flaw);
+    let decoded = whole.then_some(()).ok_or_else(error);
     (text, decoded)
 }

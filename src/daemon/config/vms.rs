@@ -2,18 +2,19 @@
 
 use toml::Spanned;
 
-use super::mistake::{Flaw, Owners};
-use super::{VmConfig, tables};
-use crate::daemon::Home;
+use super::checked::VmConfig;
+use super::error::{Owners, SpanError};
+use super::tables;
+use crate::daemon::home::Home;
 use crate::scsi::InitiatorId;
 
 const MAX_VMS: usize = 256;
 /// What fits in the address of a Unix socket.
 const MAX_SOCKET_PATH: usize = 107;
 
-pub fn check(tables: &[tables::Vm], home: &Home) -> Result<Vec<VmConfig>, Flaw> {
+pub fn check(tables: &[tables::Vm], home: &Home) -> Result<Vec<VmConfig>, SpanError> {
     if let Some(extra) = tables.get(MAX_VMS) {
-        return Err(Flaw::at(&extra.name, format!("a bus has at most {MAX_VMS} VMs; run a second daemon")));
+        return Err(SpanError::at(&extra.name, format!("a bus has at most {MAX_VMS} VMs; run a second daemon")));
     }
     let given: Vec<u64> = tables.iter().filter_map(|vm| Some(*vm.id.as_ref()?.get_ref())).collect();
     // The IDs that a 6-byte RESERVE can name go first, from the highest priority down.
@@ -32,7 +33,7 @@ pub fn check(tables: &[tables::Vm], home: &Home) -> Result<Vec<VmConfig>, Flaw> 
         let (path, length) = (socket.get_ref().display(), socket.get_ref().as_os_str().len());
         if length > MAX_SOCKET_PATH {
             let problem = format!("the socket path {path} is too long ({length} bytes, at most {MAX_SOCKET_PATH})");
-            return Err(Flaw::at(&socket, format!("{problem}; give the VM a shorter `socket`")));
+            return Err(SpanError::at(&socket, format!("{problem}; give the VM a shorter `socket`")));
         }
         owners.claim(format!("the socket {path}"), name, &socket)?;
         Ok(VmConfig {

@@ -6,10 +6,13 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::{Errand, Request, send};
+use super::protocol::{Request, send};
 use crate::bus::{Event, Filter};
-use crate::daemon::operator::Operator;
-use crate::daemon::{Error, Home, Result, socket};
+use crate::daemon::config::Config;
+use crate::daemon::error::{Error, Result};
+use crate::daemon::home::Home;
+use crate::daemon::operator::{Operator, OperatorAction};
+use crate::daemon::socket;
 use crate::media::PathContext;
 
 pub fn ask<T: DeserializeOwned>(home: &Home, request: &Request) -> Result<T> {
@@ -22,14 +25,14 @@ pub fn follow(home: &Home, filter: Filter) -> Result<impl Iterator<Item = Result
     Ok(std::iter::repeat_with(move || receive(&mut replies)))
 }
 
-/// Has the daemon run the errand, or runs it here if there is none. Returns what was done.
-pub fn send_operator(home: &Home, errand: Errand) -> Result<String> {
-    let request = Request::Errand(errand);
+/// Has the daemon run the action, or runs it here if there is none. Returns what was done.
+pub fn send_operator(home: &Home, action: OperatorAction) -> Result<String> {
+    let request = Request::Operator(action);
     match (ask(home, &request), &request) {
-        (Err(Error::NotRunning(_)), Request::Errand(errand)) => {
-            let config = Arc::new(home.config()?);
+        (Err(Error::NotRunning(_)), Request::Operator(action)) => {
+            let config = Arc::new(Config::load(home)?);
             let _lock = home.lock()?;
-            Operator::new(home, config)?.run(errand)
+            Operator::new(home, config)?.run(action)
         }
         (answer, _) => answer,
     }

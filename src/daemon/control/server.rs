@@ -10,16 +10,18 @@ use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde_json::{Value, json};
 
-use super::{Request, send};
-use crate::bus::{Bus, EventKind, Filter, Unit, Vm};
+use super::protocol::{Request, send};
+use crate::bus::{Bus, EventKind, Filter, Initiator, LogicalUnit, Topology};
+use crate::daemon::error::{Error, Result};
 use crate::daemon::operator::Operator;
-use crate::daemon::{Error, Result, Unknown, process};
+use crate::daemon::process;
+use crate::daemon::suggestion::Unknown;
 use crate::device::{Alerts, Reset};
 use crate::media::Name;
 
 const MAX_REQUEST: u64 = 64 << 10;
 /// How often a quiet trace looks whether its reader is still there.
-const PATIENCE: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Server {
     bus: Arc<Bus>,
@@ -36,15 +38,15 @@ impl Server {
         for stream in listener.incoming() {
             let server = self.clone();
             let started = (stream.map_err(Error::during("accept a control connection")))
-                .and_then(|stream| process::spawn("control", move || _ = server.converse(&stream)));
+                .and_then(|stream| process::spawn("control", move || _ = server.handle_connection(&stream)));
             if let Err(error) = started {
                 log::error!("{error}");
-                thread::sleep(PATIENCE);
+                thread::sleep(POLL_INTERVAL);
             }
         }
     }
 
-    fn converse(&self, mut stream: &UnixStream) -> io::Result<()> {
+    fn handle_connection(&self, mut stream: &UnixStream) -> io::Result<()> {
         let mut line = String::new();
         BufReader::new(stream.take(MAX_REQUEST)).read_line(&mut line)?;
         let answer = match serde_json::from_str(&line) {
@@ -56,46 +58,55 @@ impl Server {
     }
 
     fn answer(&self, request: Request) -> Result<Value> {
-        let bus = &self.bus;
+        let (bus, topology) = (&self.bus, &*self.bus.topology());
         match request {
             Request::Status => return Ok(json!(bus.report())),
             Request::Trace(filter) => self.check(&filter)?,
-            Request::ResetBus => bus.reset(bus.units(), Reset::Hard, None, "hard reset by the operator"),
+            Request::ResetBus => bus.reset(topology.units(), &[Reset::Hard], None, "hard reset by the operator"),
             Request::ResetTarget(target) => {
-                bus.target(target).next().ok_or(Error::NoSuchTarget(target))?;
-                bus.reset(bus.target(target), Reset::Unit, None, &format!("reset of target {target} by the operator"));
+                topology.target(target).next().ok_or(Error::NoSuchTarget(target))?;
+                bus.reset(
+                    topology.target(target),
+                    &[Reset::Unit],
+                    None,
+                    &format!("reset of target {target} by the operator"),
+                );
             }
             Request::ResetUnit(device) => {
-                bus.reset([self.unit(&device)?], Reset::Unit, None, "logical unit reset by the operator");
+                bus.reset([find_unit(topology, &device)?], &[Reset::Unit], None, "logical unit reset by the operator");
             }
             Request::PowerCycle(device) => {
-                let only = device.map(|device| self.unit(&device)).transpose()?;
-                let units = bus.units().filter(|unit| only.is_none_or(|only| only.address == unit.address));
-                bus.reset(units, Reset::PowerCycle, None, "power cycle by the operator");
+                let units = device.map_or_else(
+                    || Ok(topology.units().collect()),
+                    |device| find_unit(topology, &device).map(|unit| vec![unit]),
+                )?;
+                bus.reset(units, &[Reset::PowerCycle], None, "power cycle by the operator");
             }
-            Request::Link { vm, up } => bus.set_link(self.vm(&vm)?, up),
+            Request::Link { vm, up } => bus.set_link(find_initiator(topology, &vm)?, up),
             Request::AddFault { device, fault } => {
-                fault.vm.iter().try_for_each(|vm| self.vm(vm).map(drop))?;
-                let unit = self.unit(&device)?;
+                fault.vm.iter().try_for_each(|vm| find_initiator(topology, vm).map(drop))?;
+                let unit = find_unit(topology, &device)?;
                 if !unit.has_opcode(fault.opcode) {
                     return Err(Error::NoSuchOpcode { device, opcode: fault.opcode });
                 }
-                unit.add_fault(fault);
+                unit.edit_faults(|faults| faults.push(fault));
             }
             Request::RaiseAlert { device, flag } => {
-                self.unit(&device)?.device().alerts().ok_or(Error::NoAlerts(device))?.inject(flag);
+                find_unit(topology, &device)?.device().alerts().ok_or(Error::NoAlerts(device))?.inject(flag);
             }
             Request::ListFaults => {
-                let of_unit =
-                    |unit: &Unit| unit.faults().iter().map(|fault| format!("{} {fault}", unit.name)).collect();
-                return Ok(json!(bus.units().flat_map::<Vec<String>, _>(of_unit).collect::<Vec<_>>()));
+                let of_unit = |unit: &LogicalUnit| {
+                    unit.edit_faults(|faults| faults.iter().map(|fault| format!("{} {fault}", unit.name())).collect())
+                };
+                return Ok(json!(topology.units().flat_map::<Vec<String>, _>(of_unit).collect::<Vec<_>>()));
             }
             Request::ClearFaults => {
-                bus.units().for_each(Unit::clear_faults);
-                bus.units().for_each(|unit| _ = unit.device().alerts().map(Alerts::clear_injected));
+                topology.units().for_each(|unit| unit.edit_faults(Vec::clear));
+                topology.units().for_each(LogicalUnit::end_delays);
+                topology.units().for_each(|unit| _ = unit.device().alerts().map(Alerts::clear_injected));
             }
-            Request::Errand(errand) => {
-                let done = self.operator.lock().run(&errand)?;
+            Request::Operator(action) => {
+                let done = self.operator.lock().run(&action)?;
                 bus.events.record(EventKind::Media, None, None, format!("operator: {done}"));
                 return Ok(json!(done));
             }
@@ -110,23 +121,24 @@ impl Server {
         // A reader sends nothing more, so input means that it has gone.
         while poll(&mut [PollFd::new(stream, PollFlags::IN)], Some(&Timespec::default())).unwrap_or(0) == 0 {
             reader.flush()?;
-            subscription.take(PATIENCE).iter().try_for_each(|event| send(&mut reader, event))?;
+            subscription.take(POLL_INTERVAL).iter().try_for_each(|event| send(&mut reader, event))?;
         }
         Ok(())
     }
 
     fn check(&self, filter: &Filter) -> Result {
-        filter.vms.iter().try_for_each(|vm| self.vm(vm).map(drop))?;
-        filter.devices.iter().try_for_each(|device| self.unit(device).map(drop))
+        let topology = &self.bus.topology();
+        filter.vms.iter().try_for_each(|vm| find_initiator(topology, vm).map(drop))?;
+        filter.devices.iter().try_for_each(|device| find_unit(topology, device).map(drop))
     }
+}
 
-    fn unit(&self, name: &Name) -> Result<&Unit> {
-        let unknown = || Unknown::new("device", name, self.bus.units().map(|unit| &*unit.name));
-        Ok(self.bus.units().find(|unit| unit.name == *name).ok_or_else(unknown)?)
-    }
+fn find_unit<'a>(topology: &'a Topology, name: &Name) -> Result<&'a LogicalUnit> {
+    let unknown = || Unknown::new("device", name, topology.units().map(|unit| &**unit.name()));
+    Ok(topology.units().find(|unit| unit.name() == name).ok_or_else(unknown)?)
+}
 
-    fn vm(&self, name: &Name) -> Result<&Arc<Vm>> {
-        let roster = &self.bus.roster;
-        Ok(roster.named(name).ok_or_else(|| Unknown::new("VM", name, roster.0.iter().map(|vm| &*vm.name)))?)
-    }
+fn find_initiator<'a>(Topology { initiators, .. }: &'a Topology, name: &Name) -> Result<&'a Initiator> {
+    let unknown = || Unknown::new("VM", name, initiators.iter().map(|initiator| &*initiator.name));
+    Ok(initiators.iter().find(|initiator| initiator.name == *name).ok_or_else(unknown)?)
 }

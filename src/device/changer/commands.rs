@@ -1,59 +1,95 @@
 //! The changer's command table.
 
-use super::Changer;
-use crate::device::log_pages::{self, Page};
-use crate::device::prevention::Prevention;
-use crate::device::table::{Handler, Row, row};
-use crate::device::{Alerts, mode_pages, self_test};
+use super::state::Changer;
+use crate::device::alerts::Alerts;
+use crate::device::commands::{Device, Row, commands};
+use crate::device::log_pages::{LogPage, log_sense};
+use crate::device::mode_pages::mode_sense;
+use crate::device::report::{ElementReport, Report};
+use crate::device::reset::Reset;
+use crate::device::self_test::{expect_default_test, report_self_test};
+use crate::media::PlaceKind;
 use crate::scsi::access::{Classify, INFORM, PREVENT, PROBE, READ, WRITE};
-use crate::scsi::{Access, Command, Fields, Result};
+use crate::scsi::smc::{
+    ExchangeMedium, InitializeWithRange, MoveMedium, PositionToElement, ReadElementStatus, RequestVolumeElementAddress,
+    SendVolumeTag,
+};
+use crate::scsi::spc::{LogSense, ModeSense6, ModeSense10, NoFields, PreventAllow, SendDiagnostic};
+use crate::scsi::{Access, Command, CommandInfo, Result, log_page, op};
 
 /// Without CURDATA the robot may move to find out.
-const ELEMENT_STATUS: Classify = |cdb| if cdb.bit(6, 1) { Access::Inform } else { Access::Write };
+const ELEMENT_STATUS: Classify =
+    |cdb| if cdb.fields::<ReadElementStatus>().curdata { Access::Inform } else { Access::Write };
 
-const LOG_PAGES: &[Page<Changer>] =
-    &[Page { code: Alerts::LOG_PAGE, read: |changer, reader| changer.alerts.log_page(reader) }];
+const LOG_PAGES: &[LogPage<Changer>] = &[LogPage {
+    code: log_page::TAPE_ALERT,
+    read: |changer, reader| changer.alerts.log_page(reader),
+    delivered: |changer, reader, flags| changer.alerts.mark_read(reader, flags),
+}];
 
-const X: u8 = 0xFF;
+impl Device for Changer {
+    const COMMANDS: &[Row<Self>] = commands! {
+        TEST_UNIT_READY(NoFields), PROBE => |_, _, _| Ok(());
+        MOVE_MEDIUM(MoveMedium), WRITE => Self::move_medium;
+        EXCHANGE_MEDIUM(ExchangeMedium), WRITE => Self::exchange_medium;
+        POSITION_TO_ELEMENT(PositionToElement), WRITE => Self::position_to_element;
+        READ_ELEMENT_STATUS(ReadElementStatus), ELEMENT_STATUS => Self::read_element_status;
+        // The inventory is always current.
+        INITIALIZE_ELEMENT_STATUS(NoFields), WRITE => |_, _, _| Ok(());
+        INITIALIZE_WITH_RANGE(InitializeWithRange), WRITE => Self::initialize_range;
+        VENDOR_INITIALIZE_WITH_RANGE(InitializeWithRange), WRITE => Self::initialize_range;
+        SEND_VOLUME_TAG(SendVolumeTag), WRITE => Self::send_volume_tag;
+        REQUEST_VOLUME_ELEMENT_ADDRESS(RequestVolumeElementAddress), READ => Self::request_volume_element_address;
+        PREVENT_ALLOW_MEDIUM_REMOVAL(PreventAllow), PREVENT => |changer, command, cdb| changer.prevention.set(command, cdb);
+        MODE_SENSE_6(ModeSense6), READ => Self::mode_sense;
+        MODE_SENSE_10(ModeSense10), READ => Self::mode_sense;
+        SEND_DIAGNOSTIC(SendDiagnostic), WRITE => Self::send_diagnostic;
+        LOG_SENSE(LogSense), INFORM => |changer, command, cdb| log_sense(changer, command, cdb, LOG_PAGES.iter());
+    };
 
-#[rustfmt::skip]
-pub const TABLE: &[Row<Handler<Changer>>] = &[
-    row("TEST UNIT READY", &[0x00, 0, 0, 0, 0, 0], PROBE, |_, _| Ok(())),
-    row("MOVE MEDIUM", &[0xA5, 0, X, X, X, X, X, X, 0, 0, 0, 0], WRITE, Changer::move_medium),
-    row("EXCHANGE MEDIUM", &[0xA6, 0, X, X, X, X, X, X, X, X, 0, 0], WRITE, Changer::exchange_medium),
-    row("POSITION TO ELEMENT", &[0x2B, 0, X, X, X, X, 0, 0, 0, 0], WRITE, Changer::position_to_element),
-    row("READ ELEMENT STATUS", &[0xB8, 0x1F, X, X, X, X, 0x03, X, X, X, 0, 0], ELEMENT_STATUS, Changer::read_element_status),
-    row("INITIALIZE ELEMENT STATUS", &[0x07, 0, 0, 0, 0, 0], WRITE, initialize),
-    row("INITIALIZE ELEMENT STATUS WITH RANGE", &[0x37, 0x03, X, X, 0, 0, X, X, 0, 0], WRITE, initialize),
-    row("INITIALIZE ELEMENT STATUS WITH RANGE", &[0xE7, 0x03, X, X, 0, 0, X, X, 0, 0], WRITE, initialize),
-    row("SEND VOLUME TAG", &[0xB6, 0x0F, X, X, 0, 0x1F, 0, 0, X, X, 0, 0], WRITE, Changer::send_volume_tag),
-    row("REQUEST VOLUME ELEMENT ADDRESS", &[0xB5, 0x1F, X, X, X, X, 0, X, X, X, 0, 0], READ, Changer::request_volume_element_address),
-    row("PREVENT ALLOW MEDIUM REMOVAL", Prevention::USAGE, PREVENT, |changer, command| changer.prevention.execute(command)),
-    row("MODE SENSE(6)", mode_pages::SENSE_6, READ, mode_sense),
-    row("MODE SENSE(10)", mode_pages::SENSE_10, READ, mode_sense),
-    row("SEND DIAGNOSTIC", self_test::USAGE, WRITE, send_diagnostic),
-    row("LOG SENSE", log_pages::SENSE, INFORM, |changer, command| log_pages::sense(command, LOG_PAGES, changer)),
-];
-
-/// The inventory is always current, so only a range needs checking.
-fn initialize(changer: &mut Changer, command: &mut Command) -> Result {
-    if command.cdb.bit(1, 0) {
-        changer.element(&command.cdb, 2)?;
+    fn reset(&mut self, reset: Reset) {
+        self.prevention.reset(reset);
+        match reset {
+            Reset::NexusLoss(nexus) => _ = self.searches.remove(&nexus),
+            _ => self.searches.clear(),
+        }
+        if reset == Reset::PowerCycle {
+            self.alerts = Alerts::default();
+        }
     }
-    Ok(())
+
+    fn report(&self) -> Report {
+        let inventory = self.inventory.lock();
+        let elements = self.geometry.elements().filter_map(|element| {
+            let place = self.geometry.place(element)?;
+            Some(ElementReport {
+                kind: place.kind,
+                number: if place.kind == PlaceKind::Drive { element.index } else { place.number },
+                address: element.address,
+                cartridge: inventory.content(&place).cloned(),
+            })
+        });
+        Report::Changer { elements: elements.collect() }
+    }
 }
 
-/// Reads the label of every cartridge in the changer.
-fn send_diagnostic(changer: &mut Changer, command: &mut Command) -> Result {
-    self_test::expect_default_test(command)?;
-    for place in changer.geometry.places() {
-        command.check_not_aborted()?;
-        let Some(barcode) = changer.inventory.lock().content(&place).cloned() else { continue };
-        self_test::conclude(changer.shelf.label(&barcode).map(drop).map_err(Into::into))?;
+impl Changer {
+    fn initialize_range(&mut self, _: &mut Command, cdb: InitializeWithRange) -> Result {
+        if cdb.range { self.element(cdb.start, InitializeWithRange::start).map(drop) } else { Ok(()) }
     }
-    Ok(())
-}
 
-fn mode_sense(changer: &mut Changer, command: &mut Command) -> Result {
-    mode_pages::sense(command, &changer.geometry, &changer.geometry)
+    /// Reads the label of every cartridge in the changer.
+    fn send_diagnostic(&mut self, command: &mut Command, cdb: SendDiagnostic) -> Result {
+        expect_default_test(cdb)?;
+        for place in self.geometry.places() {
+            command.check_not_aborted()?;
+            let Some(barcode) = self.inventory.lock().content(&place).cloned() else { continue };
+            report_self_test(self.store.label(&barcode).map(drop).map_err(Into::into))?;
+        }
+        Ok(())
+    }
+
+    fn mode_sense<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
+        mode_sense(command, &self.geometry, &self.geometry)
+    }
 }

@@ -2,19 +2,11 @@
 
 use crate::device::models::ChangerModel;
 use crate::media::{Name, Place, PlaceKind};
-
-/// The element type codes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Picker = 1,
-    Slot = 2,
-    MailSlot = 3,
-    Drive = 4,
-}
+use crate::scsi::smc::ElementType;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Element {
-    pub kind: Kind,
+    pub kind: ElementType,
     /// Among the elements of its kind, from 0.
     pub index: u16,
     pub address: u16,
@@ -30,15 +22,16 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    const BY_ADDRESS: [Kind; 4] = [Kind::Picker, Kind::MailSlot, Kind::Drive, Kind::Slot];
+    const BY_ADDRESS: [ElementType; 4] =
+        [ElementType::Transport, ElementType::ImportExport, ElementType::DataTransfer, ElementType::Storage];
 
     /// The first address and the number of elements.
-    pub(super) fn span(&self, kind: Kind) -> (u16, u16) {
+    pub(super) fn span(&self, kind: ElementType) -> (u16, u16) {
         match kind {
-            Kind::Picker => (0, 1),
-            Kind::MailSlot => (self.model.first_mail_slot, self.mail_slots),
-            Kind::Drive => (self.model.first_drive, self.drives.len() as u16),
-            Kind::Slot => (self.model.first_slot, self.slots),
+            ElementType::Transport => (0, 1),
+            ElementType::ImportExport => (self.model.first_mail_slot, self.mail_slots),
+            ElementType::DataTransfer => (self.model.first_drive, self.drives.len() as u16),
+            ElementType::Storage => (self.model.first_slot, self.slots),
         }
     }
 
@@ -62,10 +55,10 @@ impl Geometry {
     pub(super) fn place(&self, element: Element) -> Option<Place> {
         let slot = |kind: PlaceKind| Place { device: self.name.clone(), kind, number: element.index + 1 };
         match element.kind {
-            Kind::Picker => None,
-            Kind::Slot => Some(slot(PlaceKind::Slot)),
-            Kind::MailSlot => Some(slot(PlaceKind::MailSlot)),
-            Kind::Drive => Some(Place::drive(&self.drives[usize::from(element.index)])),
+            ElementType::Transport => None,
+            ElementType::Storage => Some(slot(PlaceKind::Slot)),
+            ElementType::ImportExport => Some(slot(PlaceKind::MailSlot)),
+            ElementType::DataTransfer => Some(Place::drive(&self.drives[usize::from(element.index)])),
         }
     }
 
@@ -77,8 +70,8 @@ impl Geometry {
     /// The address of a slot or mail slot of this changer.
     pub(super) fn slot_address(&self, place: &Place) -> Option<u16> {
         let (first, count) = match place.kind {
-            PlaceKind::Slot => self.span(Kind::Slot),
-            PlaceKind::MailSlot => self.span(Kind::MailSlot),
+            PlaceKind::Slot => self.span(ElementType::Storage),
+            PlaceKind::MailSlot => self.span(ElementType::ImportExport),
             PlaceKind::Drive => return None,
         };
         (place.device == self.name && (1..=count).contains(&place.number)).then(|| first + place.number - 1)

@@ -1,39 +1,41 @@
 //! The changer's mode pages. None can be changed.
 
-use super::elements::{Geometry, Kind};
-use crate::device::mode_pages::{Modes, Page};
-use crate::scsi::Put;
+use super::elements::Geometry;
+use crate::device::mode_pages::{ModePage, Modes};
+use crate::scsi::smc::{DeviceCapabilitiesPage, ElementAddressPage, ElementType, TransportGeometryPage};
+use crate::scsi::{Layout, mode_page, op};
 
-const KINDS: [Kind; 4] = [Kind::Picker, Kind::Slot, Kind::MailSlot, Kind::Drive];
+/// In the order of their codes.
+const TYPES: [ElementType; 4] =
+    [ElementType::Transport, ElementType::Storage, ElementType::ImportExport, ElementType::DataTransfer];
 
-const ELEMENT_ADDRESSES: Page<Geometry> = Page::fixed(0x1D, 20, |geometry, page| {
-    for (kind, at) in KINDS.into_iter().zip((2..).step_by(4)) {
-        let (first, count) = geometry.span(kind);
-        page.put(at..at + 2, first.into());
-        page.put(at + 2..at + 4, count.into());
-    }
-});
+const PAGES: &[ModePage<Geometry>] = &[
+    ModePage::fixed(mode_page::ELEMENT_ADDRESS_ASSIGNMENT, |geometry| {
+        ElementAddressPage { ranges: TYPES.map(|kind| geometry.span(kind).into()) }.to_bytes()
+    }),
+    ModePage::fixed(mode_page::TRANSPORT_GEOMETRY, |_| TransportGeometryPage { rotate: false }.to_bytes()),
+    ModePage::fixed(mode_page::DEVICE_CAPABILITIES, capabilities),
+];
 
-/// One picker, which cannot turn a cartridge over.
-const TRANSPORT_GEOMETRY: Page<Geometry> = Page::fixed(0x1E, 4, |_, _| {});
-
-const CAPABILITIES: Page<Geometry> = Page::fixed(0x1F, 20, |geometry, page| {
-    const EXCHANGE_MEDIUM: u8 = 0xA6;
-    const HAS_BARCODE_READER: u8 = 0x02;
-    let stores = |index: &usize| KINDS[*index] != Kind::Picker && geometry.span(KINDS[*index]).1 > 0;
-    let storing = || (0..KINDS.len()).filter(stores);
-    let all: u8 = storing().map(|index| 1 << index).sum();
-    page[2..4].copy_from_slice(&[all, HAS_BARCODE_READER]);
-    for source in storing() {
-        page[4 + source] = all;
-        if geometry.model.profile.has(EXCHANGE_MEDIUM) {
-            page[12 + source] = all;
-        }
-    }
-});
+/// A cartridge can go from any element that stores one to any other.
+fn capabilities(geometry: &Geometry) -> Vec<u8> {
+    let can_store = TYPES.map(|kind| kind != ElementType::Transport && geometry.span(kind).1 > 0);
+    let stores = can_store.iter().rfold(0, |set, can| set << 1 | u8::from(*can));
+    let moves = can_store.map(|can| if can { stores } else { 0 });
+    let exchanges = if geometry.model.profile.has(op::EXCHANGE_MEDIUM) { moves } else { [0; 4] };
+    DeviceCapabilitiesPage { stores, volume_tag_reader: true, moves, exchanges }.to_bytes()
+}
 
 impl Modes for Geometry {
-    fn pages(&self) -> &'static [Page<Self>] {
-        &[ELEMENT_ADDRESSES, TRANSPORT_GEOMETRY, CAPABILITIES]
+    fn pages(&self) -> impl Iterator<Item = &'static ModePage<Self>> {
+        PAGES.iter()
+    }
+
+    fn header(&self) -> (u8, u8) {
+        (0, 0)
+    }
+
+    fn block_descriptor(&self) -> Vec<u8> {
+        Vec::new()
     }
 }

@@ -5,20 +5,21 @@ use std::collections::btree_map::Entry;
 
 use parking_lot::MutexGuard;
 
-use super::Changer;
-use super::elements::{Element, Kind};
+use super::elements::Element;
+use super::state::{Changer, invalid_element};
 use crate::device::tape::Drive;
-use crate::media::{Name, Place, Whereabouts};
-use crate::scsi::{Cdb, Command, Failure, Fields, InitiatorId, Result, Sense};
+use crate::media::{Location, Name, Place};
+use crate::scsi::smc::{ElementType, ExchangeMedium, MoveMedium, PositionToElement};
+use crate::scsi::{Command, Failure, Field, Nexus, Result, Sense};
 
 /// An element that can hold a cartridge.
-struct Stop {
+struct Endpoint {
     element: Element,
     place: Place,
     content: Option<Name>,
 }
 
-impl Stop {
+impl Endpoint {
     fn cartridge(&self) -> Result<&Name> {
         self.content.as_ref().ok_or(Sense::SOURCE_EMPTY.into())
     }
@@ -28,67 +29,63 @@ impl Stop {
     }
 }
 
-fn invalid_element(field: usize) -> Failure {
-    Sense::INVALID_ELEMENT.at_cdb(field, None).into()
-}
-
 impl Changer {
-    /// The element whose address is in the command block at `field`.
-    pub(super) fn element(&self, cdb: &Cdb, field: usize) -> Result<Element> {
-        self.geometry.element(cdb.word(field)).ok_or(invalid_element(field))
+    /// All three commands have the transport's address in the same place.
+    fn expect_transport(&self, address: u16) -> Result {
+        let is_transport = self.element(address, MoveMedium::transport)?.kind == ElementType::Transport;
+        is_transport.then_some(()).ok_or(invalid_element(MoveMedium::transport))
     }
 
-    fn expect_picker(&self, cdb: &Cdb) -> Result {
-        (self.element(cdb, 2)?.kind == Kind::Picker).then_some(()).ok_or(invalid_element(2))
-    }
-
-    fn stop(&self, cdb: &Cdb, field: usize) -> Result<Stop> {
-        let element = self.element(cdb, field)?;
+    fn endpoint(&self, address: u16, field: Field) -> Result<Endpoint> {
+        let element = self.element(address, field)?;
         let place = self.geometry.place(element).ok_or(invalid_element(field))?;
         let content = self.inventory.lock().content(&place).cloned();
-        Ok(Stop { element, place, content })
+        Ok(Endpoint { element, place, content })
     }
 
-    /// The picker takes no time to travel, so where it waits makes no difference.
-    pub(super) fn position_to_element(&mut self, command: &mut Command) -> Result {
-        self.expect_picker(&command.cdb)?;
-        self.element(&command.cdb, 4).map(drop)
+    /// The transport takes no time to travel, so where it waits makes no difference.
+    pub(super) fn position_to_element(&mut self, _: &mut Command, cdb: PositionToElement) -> Result {
+        self.expect_transport(cdb.transport)?;
+        self.element(cdb.destination, PositionToElement::destination).map(drop)
     }
 
-    pub(super) fn move_medium(&mut self, command: &mut Command) -> Result {
-        let cdb = &command.cdb;
-        self.expect_picker(cdb)?;
-        let (source, destination) = (self.stop(cdb, 4)?, self.stop(cdb, 6)?);
-        let mut drives = self.lock_drives(command.from, &[&source, &destination])?;
+    pub(super) fn move_medium(&mut self, command: &mut Command, cdb: MoveMedium) -> Result {
+        self.expect_transport(cdb.transport)?;
+        let source = self.endpoint(cdb.source, MoveMedium::source)?;
+        let destination = self.endpoint(cdb.destination, MoveMedium::destination)?;
+        let mut drives = self.lock_drives(command.nexus, &[&source, &destination])?;
         source.cartridge()?;
         destination.expect_empty()?;
-        self.carry(command.from, &[(&source, &destination)], &mut drives)
+        self.perform(command.nexus, &[(&source, &destination)], &mut drives)
     }
 
-    pub(super) fn exchange_medium(&mut self, command: &mut Command) -> Result {
-        let cdb = &command.cdb;
-        self.expect_picker(cdb)?;
-        let (source, first, second) = (self.stop(cdb, 4)?, self.stop(cdb, 6)?, self.stop(cdb, 8)?);
+    pub(super) fn exchange_medium(&mut self, command: &mut Command, cdb: ExchangeMedium) -> Result {
+        self.expect_transport(cdb.transport)?;
+        let source = self.endpoint(cdb.source, ExchangeMedium::source)?;
+        let first = self.endpoint(cdb.first_destination, ExchangeMedium::first_destination)?;
+        let second = self.endpoint(cdb.second_destination, ExchangeMedium::second_destination)?;
         if source.element == first.element {
-            return Err(invalid_element(6));
+            return Err(invalid_element(ExchangeMedium::first_destination));
         }
-        let mut drives = self.lock_drives(command.from, &[&source, &first, &second])?;
+        let mut drives = self.lock_drives(command.nexus, &[&source, &first, &second])?;
         source.cartridge()?;
         first.cartridge()?;
         if second.element != source.element {
             second.expect_empty()?;
         }
-        self.carry(command.from, &[(&source, &first), (&first, &second)], &mut drives)
+        self.perform(command.nexus, &[(&source, &first), (&first, &second)], &mut drives)
     }
 
-    /// The drives among `stops`, by address, unless one is reserved against the sender.
-    fn lock_drives(&self, from: InitiatorId, stops: &[&Stop]) -> Result<BTreeMap<u16, MutexGuard<'_, Drive>>> {
+    /// The drives among `endpoints`, by address, unless one is reserved against the sender.
+    fn lock_drives(&self, from: Nexus, endpoints: &[&Endpoint]) -> Result<BTreeMap<u16, MutexGuard<'_, Drive>>> {
         let mut drives = BTreeMap::new();
-        for Stop { element, .. } in stops.iter().filter(|stop| stop.element.kind == Kind::Drive) {
+        for Endpoint { element, .. } in
+            endpoints.iter().filter(|endpoint| endpoint.element.kind == ElementType::DataTransfer)
+        {
             if let Entry::Vacant(entry) = drives.entry(element.address) {
-                let bay = &self.bays[usize::from(element.index)];
-                entry.insert(bay.drive.lock());
-                if !(bay.admits)(from) {
+                let member = &self.drives[usize::from(element.index)];
+                entry.insert(member.drive.lock());
+                if !(member.admits)(from) {
                     return Err(Failure::Conflict);
                 }
             }
@@ -97,15 +94,15 @@ impl Changer {
     }
 
     /// Everything that can fail comes before the inventory is saved, so a move is whole or undone.
-    fn carry(
+    fn perform(
         &self,
-        mover: InitiatorId,
-        trips: &[(&Stop, &Stop)],
+        mover: Nexus,
+        moves: &[(&Endpoint, &Endpoint)],
         drives: &mut BTreeMap<u16, MutexGuard<'_, Drive>>,
     ) -> Result {
         let mut cartridges = Vec::new();
-        for (from, to) in trips {
-            if to.element.kind == Kind::MailSlot && self.is_locked() {
+        for (from, to) in moves {
+            if to.element.kind == ElementType::ImportExport && self.prevention.is_active() {
                 return Err(Sense::REMOVAL_PREVENTED.into());
             }
             let source = drives.get_mut(&from.element.address);
@@ -116,31 +113,34 @@ impl Changer {
                 None => None,
             });
         }
-        self.record(trips)?;
-        for ((from, _), cartridge) in trips.iter().zip(&mut cartridges) {
+        self.record(moves)?;
+        for ((from, _), cartridge) in moves.iter().zip(&mut cartridges) {
             let ejected = drives.get_mut(&from.element.address).and_then(|drive| drive.eject());
             *cartridge = cartridge.take().or(ejected);
         }
-        for ((from, to), cartridge) in trips.iter().zip(cartridges) {
+        for ((from, to), cartridge) in moves.iter().zip(cartridges) {
             if let Some((drive, cartridge)) = drives.get_mut(&to.element.address).zip(cartridge) {
                 drive.load(from.cartridge()?.clone(), cartridge);
             }
-            (self.observer)(mover, format!("moved {} from {} to {}", from.cartridge()?, from.place, to.place));
+            (self.observer)(
+                mover.initiator,
+                format!("moved {} from {} to {}", from.cartridge()?, from.place, to.place),
+            );
         }
         Ok(())
     }
 
-    fn record(&self, trips: &[(&Stop, &Stop)]) -> Result {
+    fn record(&self, moves: &[(&Endpoint, &Endpoint)]) -> Result {
         let mut inventory = self.inventory.lock();
         let mut changes = Vec::new();
-        for (from, to) in trips {
+        for (from, to) in moves {
             let barcode = from.cartridge()?;
             let source = match from.element.kind {
-                Kind::Drive => inventory.source_of(barcode),
+                ElementType::DataTransfer => inventory.source_of(barcode),
                 _ => None,
             };
             let source = Some(source.unwrap_or(&from.place).clone());
-            changes.push((barcode.clone(), Whereabouts::In { place: to.place.clone(), source }));
+            changes.push((barcode.clone(), Location::In { place: to.place.clone(), source }));
         }
         inventory.record(changes).map_err(|error| {
             log::error!("{}: the move is refused because the inventory cannot be saved: {error}", self.geometry.name);

@@ -1,108 +1,101 @@
-//! READ ELEMENT STATUS (SMC-3 6.12).
+//! READ ELEMENT STATUS.
 
-use super::Changer;
-use super::elements::{Element, Kind};
-use crate::media::Inventory;
-use crate::scsi::{Cdb, Command, Failure, Fields, Put, Result, ascii};
-
-const HEADER: usize = 8;
-const BASIC: usize = 12;
-const VOLUME_TAG: usize = 36;
-const EMPTY_IDENTIFIER: usize = 4;
+use super::elements::Element;
+use super::state::Changer;
+use crate::media::{Inventory, Name};
+use crate::scsi::smc::{
+    ElementDescriptor, ElementPageHeader, ElementStatusHeader, ElementType, ReadElementStatus, VolumeTag,
+};
+use crate::scsi::spc::DesignatorHeader;
+use crate::scsi::{Command, Failure, Layout, Result, ascii};
 
 /// A report, cut to whole descriptors within the allocation length.
-pub struct Status {
+pub struct ElementStatus {
     pub data: Vec<u8>,
     /// The number of descriptors in `data`.
     pub described: usize,
 }
 
 impl Changer {
-    pub(super) fn read_element_status(&mut self, command: &mut Command) -> Result {
-        let cdb = command.cdb;
-        let elements: Vec<Element> = self.select(&cdb)?.take(cdb.count(4..6)).collect();
-        let status = self.status(&elements, &cdb);
-        command.reply(&status.data, cdb.count(7..10))
+    pub(super) fn read_element_status(&mut self, command: &mut Command, cdb: ReadElementStatus) -> Result {
+        let elements: Vec<Element> = self.select(cdb.element_type, cdb.start)?.take(cdb.count).collect();
+        command.reply(&self.status(&elements, cdb, 0).data, cdb.allocation_length)
     }
 
-    /// The elements of the type that the command block names, from its starting address on.
-    pub(super) fn select(&self, cdb: &Cdb) -> Result<impl Iterator<Item = Element>> {
-        let wanted = cdb[1] & 0x0F;
-        if wanted > Kind::Drive as u8 {
-            return Err(Failure::in_cdb_bit(1, 3));
+    /// The elements of one type, or with type 0 of all, from an address on.
+    pub(super) fn select(&self, wanted: u8, start: u16) -> Result<impl Iterator<Item = Element>> {
+        if wanted > ElementType::DataTransfer as u8 {
+            return Err(Failure::in_cdb(ReadElementStatus::element_type));
         }
-        let elements = self.geometry.elements_from(cdb.word(2));
-        Ok(elements.filter(move |element| wanted == 0 || element.kind as u8 == wanted))
+        Ok(self.geometry.elements_from(start).filter(move |element| wanted == 0 || element.kind as u8 == wanted))
     }
 
-    pub(super) fn status(&self, elements: &[Element], cdb: &Cdb) -> Status {
-        let (tags, identifiers, allocation) = (cdb.bit(1, 4), cdb.bit(6, 0), cdb.count(7..10));
-        let inventory = self.inventory.lock();
-        let mut data = vec![0; HEADER];
-        let (mut fitting, mut described) = (HEADER, 0);
+    pub(super) fn status(&self, elements: &[Element], cdb: ReadElementStatus, send_action: u8) -> ElementStatus {
+        let (inventory, room) =
+            (self.inventory.lock(), cdb.allocation_length.saturating_sub(ElementStatusHeader::LENGTH));
+        let (mut pages, mut fitting, mut described) = (Vec::new(), 0, 0);
         for page in elements.chunk_by(|a, b| a.kind == b.kind) {
-            let kind = page[0].kind;
-            let identifiers = identifiers && kind == Kind::Drive;
-            let longest = self.bays.iter().filter(|_| identifiers).map(|bay| bay.identity.designator().len()).max();
-            let length = BASIC + if tags { VOLUME_TAG } else { 0 } + longest.unwrap_or(EMPTY_IDENTIFIER);
-            let mut header = [kind as u8, u8::from(tags) << 7, 0, 0, 0, 0, 0, 0];
-            header.put(2..4, length as u64);
-            header.put(5..8, (length * page.len()) as u64);
-            data.extend(header);
-            if data.len() <= allocation {
-                fitting = data.len();
+            let (kind, tag_length) = (page[0].kind, if cdb.voltag { VolumeTag::LENGTH } else { 0 });
+            let identifies = cdb.dvcid && kind == ElementType::DataTransfer;
+            let longest =
+                self.drives.iter().filter(|_| identifies).map(|drive| drive.identity.designator().len()).max();
+            let length = ElementDescriptor::LENGTH + tag_length + longest.unwrap_or(DesignatorHeader::LENGTH);
+            ElementPageHeader {
+                element_type: kind as u8,
+                pvoltag: cdb.voltag,
+                descriptor_length: length,
+                byte_count: length * page.len(),
+            }
+            .append_to(&mut pages);
+            if pages.len() <= room {
+                fitting = pages.len();
             }
             for &element in page {
-                let end = data.len() + length;
-                self.describe(element, &inventory, tags, &mut data);
-                if identifiers {
-                    data.extend(self.bays[usize::from(element.index)].identity.designator());
+                let (end, barcode) =
+                    (pages.len() + length, self.geometry.place(element).and_then(|place| inventory.content(&place)));
+                self.descriptor(element, barcode, &inventory).append_to(&mut pages);
+                if cdb.voltag {
+                    VolumeTag { identifier: barcode.map_or([0; _], |barcode| ascii(barcode)) }.append_to(&mut pages);
                 }
-                data.resize(end, 0);
-                if end <= allocation {
+                if identifies {
+                    pages.extend(self.drives[usize::from(element.index)].identity.designator());
+                }
+                pages.resize(end, 0);
+                if end <= room {
                     (fitting, described) = (end, described + 1);
                 }
             }
         }
-        let available = data.len() - HEADER;
-        data.put(0..2, elements.first().map_or(0, |first| first.address.into()));
-        data.put(2..4, elements.len() as u64);
-        data.put(5..8, available as u64);
-        data.truncate(fitting);
-        Status { data, described }
+        let first_address = elements.first().map_or(0, |first| first.address);
+        let mut data = ElementStatusHeader { first_address, count: elements.len(), send_action }.followed_by(pages);
+        data.truncate(ElementStatusHeader::LENGTH + fitting);
+        ElementStatus { data, described }
     }
 
-    fn describe(&self, element: Element, inventory: &Inventory, tags: bool, data: &mut Vec<u8>) {
-        const ACCESSIBLE: u8 = 0x08;
-        const IMPORTS_AND_EXPORTS: u8 = 0x30;
+    fn descriptor(
+        &self,
+        Element { kind, address, .. }: Element,
+        barcode: Option<&Name>,
+        inventory: &Inventory,
+    ) -> ElementDescriptor {
         const DATA_MEDIUM: u8 = 1;
         const CLEANING_MEDIUM: u8 = 2;
-        let mut descriptor = [0; BASIC];
-        descriptor.put(0..2, element.address.into());
-        descriptor[2] = match element.kind {
-            Kind::Picker => 0,
-            Kind::MailSlot => ACCESSIBLE | IMPORTS_AND_EXPORTS,
-            Kind::Slot | Kind::Drive => ACCESSIBLE,
-        };
-        let barcode = self.geometry.place(element).and_then(|place| inventory.content(&place));
-        if let Some(barcode) = barcode {
-            let source = inventory.source_of(barcode);
-            descriptor.put_bit(2, 0, true);
-            descriptor.put_bit(2, 1, element.kind == Kind::MailSlot && source.is_none());
-            // SMC-3 added the medium type. A robot can tell it only from the barcode.
-            if self.geometry.model.profile.version >= 5 {
-                descriptor[9] = if barcode.starts_with("CLN") { CLEANING_MEDIUM } else { DATA_MEDIUM };
-            }
-            if let Some(address) = source.and_then(|source| self.geometry.slot_address(source)) {
-                descriptor.put_bit(9, 7, true);
-                descriptor.put(10..12, address.into());
-            }
-        }
-        data.extend(descriptor);
-        if tags {
-            let end = data.len() + VOLUME_TAG;
-            data.extend(barcode.into_iter().flat_map(|barcode| ascii(barcode, 32)));
-            data.resize(end, 0);
+        let (is_mail_slot, source) =
+            (kind == ElementType::ImportExport, barcode.and_then(|barcode| inventory.source_of(barcode)));
+        let source_address = source.and_then(|source| self.geometry.slot_address(source));
+        // SMC-3 added the medium type. A robot can tell it only from the barcode.
+        let typed = barcode.filter(|_| self.geometry.model.profile.version >= 5);
+        ElementDescriptor {
+            address,
+            inenab: is_mail_slot,
+            exenab: is_mail_slot,
+            access: kind != ElementType::Transport,
+            impexp: is_mail_slot && barcode.is_some() && source.is_none(),
+            full: barcode.is_some(),
+            svalid: source_address.is_some(),
+            medium_type: typed
+                .map_or(0, |barcode| if barcode.starts_with("CLN") { CLEANING_MEDIUM } else { DATA_MEDIUM }),
+            source: source_address.unwrap_or(0),
         }
     }
 }

@@ -1,42 +1,112 @@
-//! The disk's command table.
+//! The disk's command table, and the commands that move no blocks.
 
-use super::{Disk, blocks};
-use crate::device::log_pages::{self, Page};
-use crate::device::table::{Handler, Row, row};
-use crate::device::{mode_pages, self_test};
+use super::modes::DiskModes;
+use super::state::Disk;
+use crate::device::commands::{Device, Row, commands};
+use crate::device::log_pages::{LogPage, log_sense};
+use crate::device::mode_pages::{mode_select, mode_sense};
+use crate::device::report::Report;
+use crate::device::reset::Reset;
+use crate::device::self_test::{expect_default_test, report_self_test};
 use crate::scsi::access::{Classify, INFORM, PROBE, READ, WRITE};
-use crate::scsi::{Access, Fields};
+use crate::scsi::sbc::{
+    BLOCK_LENGTH, BlockRange, Capacity10, Capacity16, ReadCapacity10, ReadCapacity16, StartStopUnit,
+    SynchronizeCache10, SynchronizeCache16, Transfer6, Transfer10, Transfer12, Transfer16, Verify10,
+};
+use crate::scsi::spc::{LogSense, ModeSelect6, ModeSelect10, ModeSense6, ModeSense10, NoFields, SendDiagnostic};
+use crate::scsi::{Access, Command, CommandInfo, Layout, Result, Sense, log_page, op};
 
-const READ_BLOCKS: Classify = |cdb| Access::ReadBlocks(blocks(cdb));
-const WRITE_BLOCKS: Classify = |cdb| Access::WriteBlocks(blocks(cdb));
-const START_STOP: Classify = |cdb| if cdb.bit(4, 0) { Access::Probe } else { Access::Write };
+const READ_BLOCKS: Classify = |cdb| Access::ReadBlocks(BlockRange::of(cdb).blocks);
+const WRITE_BLOCKS: Classify = |cdb| Access::WriteBlocks(BlockRange::of(cdb).blocks);
+const START_STOP: Classify = |cdb| if cdb.fields::<StartStopUnit>().start { Access::Probe } else { Access::Write };
 
-const LOG_PAGES: &[Page<Disk>] =
-    &[Page { code: 0x02, read: |disk, _| disk.writes.page() }, Page { code: 0x03, read: |disk, _| disk.reads.page() }];
-
-const X: u8 = 0xFF;
-
-#[rustfmt::skip]
-pub const TABLE: &[Row<Handler<Disk>>] = &[
-    row("READ(10)", &[0x28, 0x18, X, X, X, X, 0, X, X, 0], READ_BLOCKS, Disk::read),
-    row("WRITE(10)", &[0x2A, 0x18, X, X, X, X, 0, X, X, 0], WRITE_BLOCKS, Disk::write),
-    row("READ(6)", &[0x08, 0x1F, X, X, X, 0], READ_BLOCKS, Disk::read),
-    row("WRITE(6)", &[0x0A, 0x1F, X, X, X, 0], WRITE_BLOCKS, Disk::write),
-    row("READ(12)", &[0xA8, 0x18, X, X, X, X, X, X, X, X, 0, 0], READ_BLOCKS, Disk::read),
-    row("WRITE(12)", &[0xAA, 0x18, X, X, X, X, X, X, X, X, 0, 0], WRITE_BLOCKS, Disk::write),
-    row("READ(16)", &[0x88, 0x18, X, X, X, X, X, X, X, X, X, X, X, X, 0, 0], READ_BLOCKS, Disk::read),
-    row("WRITE(16)", &[0x8A, 0x18, X, X, X, X, X, X, X, X, X, X, X, X, 0, 0], WRITE_BLOCKS, Disk::write),
-    row("VERIFY(10)", &[0x2F, 0x12, X, X, X, X, 0, X, X, 0], READ_BLOCKS, Disk::verify),
-    row("SYNCHRONIZE CACHE(10)", &[0x35, 0x06, X, X, X, X, 0, X, X, 0], WRITE, Disk::synchronize_cache),
-    row("SYNCHRONIZE CACHE(16)", &[0x91, 0x06, X, X, X, X, X, X, X, X, X, X, X, X, 0, 0], WRITE, Disk::synchronize_cache),
-    row("TEST UNIT READY", &[0x00, 0, 0, 0, 0, 0], PROBE, |disk, _| disk.ready()),
-    row("START STOP UNIT", &[0x1B, 0x01, 0, 0, 0x01, 0], START_STOP, Disk::start_stop),
-    row("READ CAPACITY(10)", &[0x25, 0, 0, 0, 0, 0, 0, 0, 0, 0], PROBE, Disk::read_capacity),
-    row::<Handler<Disk>>("READ CAPACITY(16)", &[0x9E, 0x1F, 0, 0, 0, 0, 0, 0, 0, 0, X, X, X, X, 0, 0], PROBE, Disk::read_capacity).action(0x10),
-    row("MODE SENSE(6)", mode_pages::SENSE_6, READ, Disk::mode_sense),
-    row("MODE SENSE(10)", mode_pages::SENSE_10, READ, Disk::mode_sense),
-    row("MODE SELECT(6)", mode_pages::SELECT_6, WRITE, Disk::mode_select),
-    row("MODE SELECT(10)", mode_pages::SELECT_10, WRITE, Disk::mode_select),
-    row("SEND DIAGNOSTIC", self_test::USAGE, WRITE, Disk::send_diagnostic),
-    row("LOG SENSE", log_pages::SENSE, INFORM, |disk, command| log_pages::sense(command, LOG_PAGES, disk)),
+const LOG_PAGES: &[LogPage<Disk>] = &[
+    LogPage::new(log_page::WRITE_ERRORS, |disk, _| disk.writes.page()),
+    LogPage::new(log_page::READ_ERRORS, |disk, _| disk.reads.page()),
 ];
+
+impl Device for Disk {
+    const COMMANDS: &[Row<Self>] = commands! {
+        READ_10(Transfer10), READ_BLOCKS => Self::read;
+        WRITE_10(Transfer10), WRITE_BLOCKS => Self::write;
+        READ_6(Transfer6), READ_BLOCKS => Self::read;
+        WRITE_6(Transfer6), WRITE_BLOCKS => Self::write;
+        READ_12(Transfer12), READ_BLOCKS => Self::read;
+        WRITE_12(Transfer12), WRITE_BLOCKS => Self::write;
+        READ_16(Transfer16), READ_BLOCKS => Self::read;
+        WRITE_16(Transfer16), WRITE_BLOCKS => Self::write;
+        VERIFY_10(Verify10), READ_BLOCKS => Self::verify;
+        SYNCHRONIZE_CACHE_10(SynchronizeCache10), WRITE => Self::synchronize_cache;
+        SYNCHRONIZE_CACHE_16(SynchronizeCache16), WRITE => Self::synchronize_cache;
+        TEST_UNIT_READY(NoFields), PROBE => |disk, _, _| disk.ready();
+        START_STOP_UNIT(StartStopUnit), START_STOP => Self::start_stop;
+        READ_CAPACITY_10(ReadCapacity10), PROBE => Self::read_capacity_10;
+        READ_CAPACITY_16(ReadCapacity16), PROBE => Self::read_capacity_16;
+        MODE_SENSE_6(ModeSense6), READ => Self::mode_sense;
+        MODE_SENSE_10(ModeSense10), READ => Self::mode_sense;
+        MODE_SELECT_6(ModeSelect6), WRITE => Self::mode_select;
+        MODE_SELECT_10(ModeSelect10), WRITE => Self::mode_select;
+        SEND_DIAGNOSTIC(SendDiagnostic), WRITE => Self::send_diagnostic;
+        LOG_SENSE(LogSense), INFORM => |disk, command, cdb| log_sense(disk, command, cdb, LOG_PAGES.iter());
+    };
+
+    fn reset(&mut self, reset: Reset) {
+        // A failure stays with the image, and the next SYNCHRONIZE CACHE reports it.
+        _ = self.flush();
+        if reset == Reset::PowerCycle {
+            self.image.forget_failure();
+            (self.stopped, self.reads, self.writes) = Default::default();
+        }
+        if !matches!(reset, Reset::NexusLoss(_)) {
+            self.modes = DiskModes::new(self.blocks());
+        }
+    }
+
+    fn report(&self) -> Report {
+        Report::Disk { size: self.blocks() * BLOCK_LENGTH }
+    }
+}
+
+impl Disk {
+    fn start_stop(&mut self, _: &mut Command, cdb: StartStopUnit) -> Result {
+        self.flush()?;
+        self.stopped = !cdb.start;
+        Ok(())
+    }
+
+    /// Reads the last block, which an image that has been cut short lacks.
+    fn send_diagnostic(&mut self, _: &mut Command, cdb: SendDiagnostic) -> Result {
+        expect_default_test(cdb)?;
+        self.flush()?;
+        let read = self.image.read((self.blocks() - 1) * BLOCK_LENGTH, &mut [0; BLOCK_LENGTH as usize]);
+        report_self_test(read.map_err(Into::into))
+    }
+
+    fn read_capacity_10(&mut self, command: &mut Command, _: ReadCapacity10) -> Result {
+        command.reply(
+            &Capacity10 { last_lba: self.blocks() - 1, block_length: BLOCK_LENGTH }.to_bytes(),
+            Capacity10::LENGTH,
+        )
+    }
+
+    fn read_capacity_16(&mut self, command: &mut Command, cdb: ReadCapacity16) -> Result {
+        command.reply(
+            &Capacity16 { last_lba: self.blocks() - 1, block_length: BLOCK_LENGTH }.to_bytes(),
+            cdb.allocation_length,
+        )
+    }
+
+    fn mode_sense<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
+        mode_sense(command, &self.modes, &DiskModes::new(self.blocks()))
+    }
+
+    fn mode_select<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
+        let modes = mode_select(command, &self.modes)?;
+        if modes != self.modes {
+            self.flush()?;
+            self.modes = modes;
+            self.attentions.raise_for_others(command.nexus, Sense::MODES_CHANGED);
+        }
+        Ok(())
+    }
+}

@@ -1,8 +1,8 @@
 //! The disk's mode pages.
 
-use super::BLOCK;
-use crate::device::mode_pages::{Modes, Page};
-use crate::scsi::{Fields, Put};
+use crate::device::mode_pages::{ModePage, Modes, SelectableModes, Selected};
+use crate::scsi::sbc::{BLOCK_LENGTH, CachingPage, DiskParameter, ShortLbaDescriptor};
+use crate::scsi::{Layout, mode_page};
 
 #[derive(Clone, PartialEq)]
 pub struct DiskModes {
@@ -16,38 +16,44 @@ impl DiskModes {
     }
 }
 
-const CACHING: Page<DiskModes> = Page {
-    changeable: &[(2, 0x04)],
-    select: |modes, page| {
-        modes.write_cache = page.bit(2, 2);
-        Ok(())
+const PAGES: &[ModePage<DiskModes>] = &[
+    ModePage {
+        changeable: &[CachingPage::wce],
+        select: |modes, page| {
+            modes.write_cache = CachingPage::parse(page).wce;
+            Ok(())
+        },
+        ..ModePage::fixed(mode_page::CACHING, |modes: &DiskModes| CachingPage { wce: modes.write_cache }.to_bytes())
     },
-    ..Page::fixed(0x08, 20, |modes: &DiskModes, page| page.put_bit(2, 2, modes.write_cache))
-};
+    ModePage::CONTROL,
+];
 
 impl Modes for DiskModes {
-    fn pages(&self) -> &'static [Page<Self>] {
-        &[CACHING, Page::CONTROL]
+    fn pages(&self) -> impl Iterator<Item = &'static ModePage<Self>> {
+        PAGES.iter()
     }
 
-    fn header(&self) -> [u8; 2] {
-        const HAS_FORCE_UNIT_ACCESS: u8 = 0x10;
-        [0, HAS_FORCE_UNIT_ACCESS]
+    fn header(&self) -> (u8, u8) {
+        (0, DiskParameter { dpofua: true }.to_bytes()[0])
     }
 
-    fn block_descriptor(&self) -> Option<[u8; 8]> {
-        let mut descriptor = [0; 8];
-        descriptor.put(0..4, self.blocks);
-        descriptor.put(5..8, BLOCK);
-        Some(descriptor)
+    fn block_descriptor(&self) -> Vec<u8> {
+        ShortLbaDescriptor { blocks: self.blocks, block_length: BLOCK_LENGTH }.to_bytes()
+    }
+}
+
+impl SelectableModes for DiskModes {
+    fn select_header(&mut self, _device_specific: u8) -> bool {
+        true
     }
 
-    fn select_block_descriptor(&mut self, descriptor: &[u8]) -> Result<(), usize> {
-        let keeps_size = [0, self.blocks, u32::MAX.into()].contains(&descriptor.number(0..4));
-        match (keeps_size, descriptor.number(5..8)) {
-            (false, _) => Err(0),
-            (true, BLOCK) => Ok(()),
-            (true, _) => Err(5),
+    fn select_block_descriptor(&mut self, descriptor: &[u8]) -> Selected {
+        match ShortLbaDescriptor::parse(descriptor) {
+            ShortLbaDescriptor { blocks, .. } if ![0, self.blocks, u32::MAX.into()].contains(&blocks) => {
+                Err(ShortLbaDescriptor::blocks)
+            }
+            ShortLbaDescriptor { block_length: BLOCK_LENGTH, .. } => Ok(()),
+            _ => Err(ShortLbaDescriptor::block_length),
         }
     }
 }

@@ -2,10 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Model, PRIMARY, Profile, REPORT_OPCODES, SHARING, standard_attention};
-use crate::device::Reset;
+use super::profile::{Model, PRIMARY, Profile, SPC_2, SPC_3, standard_attention};
+use crate::device::reset::Reset;
 use crate::reservation::{PersistentRules, Rules};
-use crate::scsi::Sense;
+use crate::scsi::spc::DeviceType;
+use crate::scsi::{Operation, Sense, op};
 
 /// The picker has address 0, and mail slots, drives and slots follow in that order.
 pub struct ChangerModel {
@@ -26,23 +27,28 @@ impl Model for ChangerModel {
     }
 }
 
-/// INITIALIZE ELEMENT STATUS in its three forms, PREVENT ALLOW, POSITION TO ELEMENT, MOVE MEDIUM,
-/// READ ELEMENT STATUS.
-const ROBOT: &[u8] = &[0x07, 0x37, 0xE7, 0x1E, 0x2B, 0xA5, 0xB8];
-/// EXCHANGE MEDIUM, REQUEST VOLUME ELEMENT ADDRESS, SEND VOLUME TAG.
-const LIBRARY: &[u8] = &[0xA6, 0xB5, 0xB6];
+const ROBOT: &[Operation] = &[
+    op::INITIALIZE_ELEMENT_STATUS,
+    op::INITIALIZE_WITH_RANGE,
+    op::VENDOR_INITIALIZE_WITH_RANGE,
+    op::PREVENT_ALLOW_MEDIUM_REMOVAL,
+    op::POSITION_TO_ELEMENT,
+    op::MOVE_MEDIUM,
+    op::READ_ELEMENT_STATUS,
+];
+const LIBRARY: &[Operation] = &[op::EXCHANGE_MEDIUM, op::REQUEST_VOLUME_ELEMENT_ADDRESS, op::SEND_VOLUME_TAG];
 
 const SUPERLOADER: ChangerModel = ChangerModel {
     profile: Profile {
         name: "superloader",
-        device_type: Profile::CHANGER,
+        device_type: DeviceType::Changer,
         vendor: "QUANTUM",
         product: "UHDL",
         revision: "0100",
         version: 3,
         ignores_lun_bits: true,
-        opcodes: &[PRIMARY, SHARING, ROBOT],
-        vital_product_data: &[],
+        operations: &[PRIMARY, SPC_2, ROBOT],
+        vpd_pages: &[],
         attention: |reset| match reset {
             Reset::PowerCycle => Sense::BUS_RESET,
             other => standard_attention(other),
@@ -60,14 +66,14 @@ const SUPERLOADER: ChangerModel = ChangerModel {
 const GENERIC: ChangerModel = ChangerModel {
     profile: Profile {
         name: "generic",
-        device_type: Profile::CHANGER,
+        device_type: DeviceType::Changer,
         vendor: "VHOSTAPE",
         product: "LIBRARY",
         revision: "0100",
         version: 6,
         ignores_lun_bits: true,
-        opcodes: &[PRIMARY, SHARING, REPORT_OPCODES, ROBOT, LIBRARY],
-        vital_product_data: &[],
+        operations: &[PRIMARY, SPC_2, SPC_3, ROBOT, LIBRARY],
+        vpd_pages: &[],
         attention: standard_attention,
         reservations: Rules::SPC_4,
     },

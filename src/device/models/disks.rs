@@ -1,9 +1,9 @@
 //! The disks.
 
-use super::{MODE_SELECT, Model, PRIMARY, Profile, REPORT_OPCODES, SHARING, standard_attention};
-use crate::device::disk::{BLOCK_LIMITS, CHARACTERISTICS};
+use super::profile::{MODE_SELECT, Model, PRIMARY, Profile, SPC_2, SPC_3, standard_attention};
 use crate::reservation::{PersistentRules, Rules};
-use crate::scsi::Sense;
+use crate::scsi::spc::DeviceType;
+use crate::scsi::{Operation, Sense, op, vpd_page};
 
 pub struct DiskModel {
     pub profile: Profile,
@@ -17,22 +17,30 @@ impl Model for DiskModel {
     }
 }
 
-/// READ and WRITE (6 and 10), START STOP UNIT, READ CAPACITY(10), VERIFY(10), SYNCHRONIZE CACHE(10).
-const SBC: &[u8] = &[0x08, 0x0A, 0x28, 0x2A, 0x1B, 0x25, 0x2F, 0x35];
-/// READ and WRITE (12 and 16), SYNCHRONIZE CACHE(16), READ CAPACITY(16).
-const SBC_3: &[u8] = &[0xA8, 0xAA, 0x88, 0x8A, 0x91, 0x9E];
+const SBC: &[Operation] = &[
+    op::READ_6,
+    op::WRITE_6,
+    op::READ_10,
+    op::WRITE_10,
+    op::START_STOP_UNIT,
+    op::READ_CAPACITY_10,
+    op::VERIFY_10,
+    op::SYNCHRONIZE_CACHE_10,
+];
+const SBC_3: &[Operation] =
+    &[op::READ_12, op::WRITE_12, op::READ_16, op::WRITE_16, op::SYNCHRONIZE_CACHE_16, op::READ_CAPACITY_16];
 
 const ATLAS_10K_V: DiskModel = DiskModel {
     profile: Profile {
         name: "atlas-10k-v",
-        device_type: Profile::DISK,
+        device_type: DeviceType::Disk,
         vendor: "MAXTOR",
         product: "ATLAS10K5_147SCA",
         revision: "0100",
         version: 3,
         ignores_lun_bits: false,
-        opcodes: &[PRIMARY, SHARING, MODE_SELECT, SBC],
-        vital_product_data: &[],
+        operations: &[PRIMARY, SPC_2, MODE_SELECT, SBC],
+        vpd_pages: &[],
         attention: standard_attention,
         reservations: Rules {
             third_party_in_6: true,
@@ -46,14 +54,14 @@ const ATLAS_10K_V: DiskModel = DiskModel {
 const GENERIC: DiskModel = DiskModel {
     profile: Profile {
         name: "generic",
-        device_type: Profile::DISK,
+        device_type: DeviceType::Disk,
         vendor: "VHOSTAPE",
         product: "DISK",
         revision: "0100",
         version: 6,
         ignores_lun_bits: false,
-        opcodes: &[PRIMARY, SHARING, MODE_SELECT, REPORT_OPCODES, SBC, SBC_3],
-        vital_product_data: &[(0xB0, &BLOCK_LIMITS), (0xB1, &CHARACTERISTICS)],
+        operations: &[PRIMARY, SPC_2, MODE_SELECT, SPC_3, SBC, SBC_3],
+        vpd_pages: &[vpd_page::BLOCK_LIMITS, vpd_page::BLOCK_DEVICE_CHARACTERISTICS],
         attention: standard_attention,
         reservations: Rules::SPC_4,
     },

@@ -2,11 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{MODE_SELECT, Model, PRIMARY, Profile, REPORT_OPCODES, SHARING, standard_attention};
-use crate::device::tape::{Drive, DriveModes, logs, modes};
-use crate::device::{log_pages, mode_pages};
+use super::profile::{MODE_SELECT, Model, PRIMARY, Profile, SPC_2, SPC_3, standard_attention};
 use crate::reservation::{PersistentRules, Rules};
-use crate::scsi::Sense;
+use crate::scsi::spc::DeviceType;
+use crate::scsi::ssc::ReadPosition;
+use crate::scsi::{Operation, PageCode, Sense, log_page, mode_page, op, vpd_page};
 
 pub struct DriveModel {
     pub profile: Profile,
@@ -22,8 +22,8 @@ pub struct DriveModel {
     pub position_forms: &'static [u8],
     /// The block length and block protection have the mode page policy "per I_T nexus". All else is shared.
     pub settings_per_nexus: bool,
-    pub mode_pages: &'static [mode_pages::Page<DriveModes>],
-    pub log_pages: &'static [log_pages::Page<Drive>],
+    pub mode_pages: &'static [PageCode],
+    pub log_pages: &'static [PageCode],
 }
 
 pub struct Density {
@@ -49,28 +49,51 @@ impl Model for DriveModel {
     }
 }
 
-/// REWIND, READ BLOCK LIMITS, READ, WRITE, WRITE FILEMARKS, SPACE, ERASE, LOAD UNLOAD, PREVENT ALLOW,
-/// LOCATE(10), READ POSITION, READ BUFFER, LOG SELECT.
-const STREAM: &[u8] = &[0x01, 0x05, 0x08, 0x0A, 0x10, 0x11, 0x19, 0x1B, 0x1E, 0x2B, 0x34, 0x3C, 0x4C];
-/// VERIFY, REPORT DENSITY SUPPORT, READ and WRITE ATTRIBUTE, SET TIMESTAMP, READ MEDIA SERIAL NUMBER.
-const SSC_2: &[u8] = &[0x13, 0x44, 0x8C, 0x8D, 0xA4, 0xAB];
-/// FORMAT MEDIUM, SET CAPACITY, ALLOW OVERWRITE, SPACE(16), LOCATE(16), SECURITY PROTOCOL IN and OUT.
-const SSC_4: &[u8] = &[0x04, 0x0B, 0x82, 0x91, 0x92, 0xA2, 0xB5];
-
-/// The sequential-access device capabilities page, with WORM set.
-const TAKES_WORM: (u8, &[u8]) = (0xB0, &[0x01, 0]);
+const STREAM: &[Operation] = &[
+    op::REWIND,
+    op::READ_BLOCK_LIMITS,
+    op::READ_6,
+    op::WRITE_6,
+    op::WRITE_FILEMARKS_6,
+    op::SPACE_6,
+    op::ERASE_6,
+    op::LOAD_UNLOAD,
+    op::PREVENT_ALLOW_MEDIUM_REMOVAL,
+    op::LOCATE_10,
+    op::READ_POSITION,
+    op::READ_BUFFER,
+    op::LOG_SELECT,
+];
+const SSC_2: &[Operation] = &[
+    op::VERIFY_6,
+    op::REPORT_DENSITY_SUPPORT,
+    op::READ_ATTRIBUTE,
+    op::WRITE_ATTRIBUTE,
+    op::REPORT_TIMESTAMP,
+    op::SET_TIMESTAMP,
+    op::READ_MEDIA_SERIAL_NUMBER,
+];
+const SSC_4: &[Operation] = &[
+    op::FORMAT_MEDIUM,
+    op::SET_CAPACITY,
+    op::ALLOW_OVERWRITE,
+    op::SPACE_16,
+    op::LOCATE_16,
+    op::SECURITY_PROTOCOL_IN,
+    op::SECURITY_PROTOCOL_OUT,
+];
 
 const M2488: DriveModel = DriveModel {
     profile: Profile {
         name: "m2488",
-        device_type: Profile::TAPE,
+        device_type: DeviceType::Tape,
         vendor: "FUJITSU",
         product: "M2488   M2488",
         revision: "0100",
         version: 2,
         ignores_lun_bits: true,
-        opcodes: &[PRIMARY, MODE_SELECT, STREAM],
-        vital_product_data: &[],
+        operations: &[PRIMARY, MODE_SELECT, STREAM],
+        vpd_pages: &[],
         attention: |_| Sense::ANY_RESET,
         reservations: Rules {
             third_party_in_6: true,
@@ -95,28 +118,27 @@ const M2488: DriveModel = DriveModel {
     medium_type: 0x00,
     worm_medium_type: None,
     max_partitions: 1,
-    position_forms: &[0, 1],
+    position_forms: &[ReadPosition::SHORT, ReadPosition::SHORT_VENDOR],
     settings_per_nexus: false,
-    mode_pages: &[modes::ERROR_RECOVERY, modes::COMPRESSION, modes::CONFIGURATION],
-    log_pages: &[logs::WRITE_ERRORS, logs::READ_ERRORS, logs::TAPE_CAPACITY],
+    mode_pages: &[mode_page::ERROR_RECOVERY, mode_page::DATA_COMPRESSION, mode_page::DEVICE_CONFIGURATION],
+    log_pages: &[log_page::WRITE_ERRORS, log_page::READ_ERRORS, log_page::TAPE_CAPACITY],
 };
 
 const DLT_S4: DriveModel = DriveModel {
     profile: Profile {
         name: "dlt-s4",
-        device_type: Profile::TAPE,
+        device_type: DeviceType::Tape,
         vendor: "QUANTUM",
         product: "DLT-S4",
         revision: "0100",
         version: 4,
         ignores_lun_bits: false,
-        opcodes: &[PRIMARY, SHARING, MODE_SELECT, REPORT_OPCODES, STREAM, SSC_2],
-        vital_product_data: &[TAKES_WORM],
+        operations: &[PRIMARY, SPC_2, MODE_SELECT, SPC_3, STREAM, SSC_2],
+        vpd_pages: &[vpd_page::SEQUENTIAL_ACCESS_CAPABILITIES],
         attention: standard_attention,
         reservations: Rules {
             third_party_in_6: true,
             persistent: PersistentRules {
-                register_and_move: true,
                 preempted: Sense::RESERVATIONS_PREEMPTED,
                 clear_tells_sender: true,
                 lenient_release: true,
@@ -139,39 +161,39 @@ const DLT_S4: DriveModel = DriveModel {
     medium_type: 0x88,
     worm_medium_type: Some(0x88),
     max_partitions: 1,
-    position_forms: &[0, 1, 6],
+    position_forms: &[ReadPosition::SHORT, ReadPosition::SHORT_VENDOR, ReadPosition::LONG],
     settings_per_nexus: false,
     mode_pages: &[
-        modes::ERROR_RECOVERY,
-        mode_pages::Page::CONTROL,
-        mode_pages::Page::CONTROL_EXTENSION,
-        modes::COMPRESSION,
-        modes::CONFIGURATION,
-        modes::ONE_PARTITION,
-        mode_pages::Page::EXCEPTIONS,
-        modes::MEDIUM_CONFIGURATION,
+        mode_page::ERROR_RECOVERY,
+        mode_page::CONTROL,
+        mode_page::CONTROL_EXTENSION,
+        mode_page::DATA_COMPRESSION,
+        mode_page::DEVICE_CONFIGURATION,
+        mode_page::MEDIUM_PARTITION,
+        mode_page::INFORMATIONAL_EXCEPTIONS,
+        mode_page::MEDIUM_CONFIGURATION,
     ],
     log_pages: &[
-        logs::WRITE_ERRORS,
-        logs::READ_ERRORS,
-        logs::SEQUENTIAL_ACCESS,
-        logs::COMPRESSION,
-        logs::TAPE_ALERT,
-        logs::TAPE_CAPACITY,
+        log_page::WRITE_ERRORS,
+        log_page::READ_ERRORS,
+        log_page::SEQUENTIAL_ACCESS,
+        log_page::DATA_COMPRESSION,
+        log_page::TAPE_ALERT,
+        log_page::TAPE_CAPACITY,
     ],
 };
 
 const LTO_7: DriveModel = DriveModel {
     profile: Profile {
         name: "lto-7",
-        device_type: Profile::TAPE,
+        device_type: DeviceType::Tape,
         vendor: "IBM",
         product: "ULT3580-TD7",
         revision: "0100",
         version: 6,
         ignores_lun_bits: false,
-        opcodes: &[PRIMARY, SHARING, MODE_SELECT, REPORT_OPCODES, STREAM, SSC_2, SSC_4],
-        vital_product_data: &[TAKES_WORM],
+        operations: &[PRIMARY, SPC_2, MODE_SELECT, SPC_3, STREAM, SSC_2, SSC_4],
+        vpd_pages: &[vpd_page::SEQUENTIAL_ACCESS_CAPABILITIES],
         attention: standard_attention,
         reservations: Rules::SPC_4,
     },
@@ -189,29 +211,29 @@ const LTO_7: DriveModel = DriveModel {
     medium_type: 0x78,
     worm_medium_type: Some(0x7C),
     max_partitions: 4,
-    position_forms: &[0, 1, 6, 8],
+    position_forms: &[ReadPosition::SHORT, ReadPosition::SHORT_VENDOR, ReadPosition::LONG, ReadPosition::EXTENDED],
     settings_per_nexus: true,
     mode_pages: &[
-        modes::ERROR_RECOVERY,
-        mode_pages::Page::CONTROL,
-        mode_pages::Page::CONTROL_EXTENSION,
-        modes::DATA_PROTECTION,
-        modes::COMPRESSION,
-        modes::CONFIGURATION,
-        modes::CONFIGURATION_EXTENSION,
-        modes::PARTITIONS,
-        mode_pages::Page::EXCEPTIONS,
-        modes::MEDIUM_CONFIGURATION,
+        mode_page::ERROR_RECOVERY,
+        mode_page::CONTROL,
+        mode_page::CONTROL_EXTENSION,
+        mode_page::CONTROL_DATA_PROTECTION,
+        mode_page::DATA_COMPRESSION,
+        mode_page::DEVICE_CONFIGURATION,
+        mode_page::DEVICE_CONFIGURATION_EXTENSION,
+        mode_page::MEDIUM_PARTITION,
+        mode_page::INFORMATIONAL_EXCEPTIONS,
+        mode_page::MEDIUM_CONFIGURATION,
     ],
     log_pages: &[
-        logs::WRITE_ERRORS,
-        logs::READ_ERRORS,
-        logs::SEQUENTIAL_ACCESS,
-        logs::DEVICE_STATUS,
-        logs::ALERT_RESPONSE,
-        logs::VOLUME_STATISTICS,
-        logs::COMPRESSION,
-        logs::TAPE_ALERT,
-        logs::TAPE_CAPACITY,
+        log_page::WRITE_ERRORS,
+        log_page::READ_ERRORS,
+        log_page::SEQUENTIAL_ACCESS,
+        log_page::DEVICE_STATUS,
+        log_page::TAPE_ALERT_RESPONSE,
+        log_page::VOLUME_STATISTICS,
+        log_page::DATA_COMPRESSION,
+        log_page::TAPE_ALERT,
+        log_page::TAPE_CAPACITY,
     ],
 };

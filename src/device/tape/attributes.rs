@@ -2,19 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use super::Drive;
+use super::drive::Drive;
 use super::logs::MIB;
-use super::mounted::Tape;
+use super::volume::Volume;
 use crate::device::models::Density;
 use crate::media::{Attribute, Label};
-use crate::scsi::{Command, Failure, Fields, Put, Result, Sense, ascii, with_length};
+use crate::scsi::spc::{AttributeHeader, ListHeader, NumberList, ReadAttribute, ServiceAction12, WriteAttribute};
+use crate::scsi::{Command, Failure, Field, Layout, Result, Sense, big_endian, padded};
 
 /// The room for what hosts write, in all partitions together.
 const MEMORY: usize = 16 << 10;
-const HEADER: usize = 5;
 
 const BINARY: u8 = 0;
 const ASCII: u8 = 1;
+const RESERVED_FORMAT: u8 = 3;
+/// Goes with the format of the drive's own attributes.
 const READ_ONLY: u8 = 0x80;
 
 fn is_for_hosts(id: u16) -> bool {
@@ -38,63 +40,63 @@ fn fixed_length(id: u16) -> Option<usize> {
 
 fn memory_used(label: &Label) -> usize {
     let attributes = label.partitions.iter().flat_map(|partition| partition.attributes.values());
-    attributes.map(|attribute| HEADER + attribute.value.len()).sum()
+    attributes.map(|attribute| AttributeHeader::LENGTH + attribute.value.len()).sum()
 }
 
 fn number(id: u16, width: usize, number: u64) -> (u16, Attribute) {
-    let mut value = vec![0; width];
-    value.put(0..width, number);
-    (id, Attribute { format: READ_ONLY | BINARY, value })
+    (id, Attribute { format: READ_ONLY | BINARY, value: big_endian(number, width) })
 }
 
 fn text(id: u16, width: usize, text: &str) -> (u16, Attribute) {
-    (id, Attribute { format: READ_ONLY | ASCII, value: ascii(text, width) })
+    (id, Attribute { format: READ_ONLY | ASCII, value: padded(text, width) })
 }
 
-fn named_partition(tape: &Tape, command: &Command) -> Result<usize> {
-    let partition = command.cdb.count(7..8);
-    (partition < tape.cartridge.partitions.len()).then_some(partition).ok_or(Failure::in_cdb(7))
+fn named_partition(volume: &Volume, partition: usize) -> Result<usize> {
+    (partition < volume.cartridge.partitions.len())
+        .then_some(partition)
+        .ok_or(Failure::in_cdb(ReadAttribute::partition))
 }
 
 impl Drive {
-    pub(super) fn read_attribute(&mut self, command: &mut Command) -> Result {
+    pub(super) fn read_attribute(&mut self, command: &mut Command, cdb: ReadAttribute) -> Result {
+        const VALUES: u8 = 0;
+        const LIST: u8 = 1;
+        const VOLUMES: u8 = 2;
+        const PARTITIONS: u8 = 3;
         // The volume change reference counts commits, so it has to see every write.
-        self.synchronize(command.from)?;
-        let tape = self.tape.as_ref().ok_or(Sense::NO_MEDIUM)?;
-        let attributes = || named_partition(tape, command).map(|partition| self.attributes(tape, partition));
-        let mut data = vec![0; 4];
-        match command.cdb.service_action() {
-            0 => data.extend(encode_from(&attributes()?, command.cdb.word(8))?),
-            1 => data.extend(attributes()?.keys().flat_map(|id| id.to_be_bytes())),
-            2 => data[3] = 1,
-            3 => data[3] = tape.cartridge.partitions.len() as u8,
-            _ => return Err(Failure::in_cdb_bit(1, 4)),
-        }
-        let length_field = if command.cdb.service_action() < 2 { 0..4 } else { 0..2 };
-        command.reply(&with_length(data, length_field), command.cdb.count(10..14))
+        self.synchronize(command.nexus)?;
+        let volume = self.volume.as_ref().ok_or(Sense::NO_MEDIUM)?;
+        let attributes = || named_partition(volume, cdb.partition).map(|partition| self.attributes(volume, partition));
+        let data = match cdb.service_action {
+            VALUES => ListHeader {}.followed_by(encode_from(&attributes()?, cdb.first_attribute)?),
+            LIST => ListHeader {}.followed_by(attributes()?.keys().flat_map(|id| id.to_be_bytes())),
+            VOLUMES => NumberList { first: 0, available: 1 }.to_bytes(),
+            PARTITIONS => NumberList { first: 0, available: volume.cartridge.partitions.len() }.to_bytes(),
+            _ => return Err(Failure::in_cdb(ReadAttribute::service_action)),
+        };
+        command.reply(&data, cdb.allocation_length)
     }
 
-    pub(super) fn read_media_serial_number(&mut self, command: &mut Command) -> Result {
-        let serial = &self.tape()?.cartridge.label.serial;
-        let data = [vec![0; 4], ascii(serial, serial.len().next_multiple_of(4))].concat();
-        command.reply(&with_length(data, 0..4), command.cdb.count(6..10))
+    pub(super) fn read_media_serial_number(&mut self, command: &mut Command, cdb: ServiceAction12) -> Result {
+        let serial = &self.volume()?.cartridge.label.serial;
+        command.reply(&ListHeader {}.followed_by(padded(serial, serial.len().next_multiple_of(4))), cdb.length)
     }
 
-    fn attributes(&self, tape: &Tape, partition: usize) -> BTreeMap<u16, Attribute> {
+    fn attributes(&self, volume: &Volume, partition: usize) -> BTreeMap<u16, Attribute> {
         const WORM: u64 = 0x80;
-        let (label, density, identity) = (&*tape.cartridge.label, &self.model.density, &self.around.identity);
-        let (written, read) = self.counters.lifetime(&tape.cartridge);
+        let (label, density, identity) = (&*volume.cartridge.label, &self.model.density, &self.context.identity);
+        let (written, read) = self.counters.lifetime(&volume.cartridge);
         let made = jiff::Timestamp::from_second(label.created as i64).unwrap_or_default();
         let own = [
-            number(0x0000, 8, tape.remaining(partition) / MIB),
-            number(0x0001, 8, tape.capacity(partition) / MIB),
+            number(0x0000, 8, volume.remaining(partition) / MIB),
+            number(0x0001, 8, volume.capacity(partition) / MIB),
             number(0x0002, 8, self.alerts.flags()),
             number(0x0003, 8, label.loads),
             number(0x0004, 8, MEMORY.saturating_sub(memory_used(label)) as u64),
             text(0x0005, 8, density.organization),
             number(0x0006, 1, density.code.into()),
             // Neither 0 nor all ones, which mean that the reference is unknown.
-            number(0x0009, 4, 1 + tape.cartridge.commits() % 0xFFFF_FFFE),
+            number(0x0009, 4, 1 + volume.cartridge.commits() % 0xFFFF_FFFE),
             text(0x020A, 40, &format!("{:8}{}", identity.vendor, identity.serial)),
             number(0x0220, 8, written / MIB),
             number(0x0221, 8, read / MIB),
@@ -115,11 +117,11 @@ impl Drive {
         label.partitions[partition].attributes.clone().into_iter().chain(own).collect()
     }
 
-    pub(super) fn write_attribute(&mut self, command: &mut Command) -> Result {
-        let partition = named_partition(self.tape()?, command)?;
+    pub(super) fn write_attribute(&mut self, command: &mut Command, cdb: WriteAttribute) -> Result {
+        let partition = named_partition(self.volume()?, cdb.partition)?;
         self.check_tab()?;
-        let list = command.parameters(command.cdb.count(10..14))?;
-        let label = &mut self.tape()?.cartridge.label;
+        let list = command.parameters(cdb.parameter_list_length)?;
+        let label = &mut self.volume()?.cartridge.label;
         let mut wanted = Label::clone(label);
         apply(&list, &mut wanted.partitions[partition].attributes)?;
         if memory_used(&wanted) > MEMORY {
@@ -134,31 +136,35 @@ impl Drive {
 
 fn encode_from(attributes: &BTreeMap<u16, Attribute>, first: u16) -> Result<Vec<u8>> {
     if !attributes.contains_key(&first) {
-        return Err(Failure::in_cdb(8));
+        return Err(Failure::in_cdb(ReadAttribute::first_attribute));
     }
     let encode = |(id, attribute): (&u16, &Attribute)| {
-        with_length([&id.to_be_bytes()[..], &[attribute.format, 0, 0], &attribute.value].concat(), 3..5)
+        let (read_only, format) = (attribute.format & READ_ONLY != 0, attribute.format & !READ_ONLY);
+        AttributeHeader { id: *id, read_only, format }.followed_by(attribute.value.clone())
     };
     Ok(attributes.range(first..).flat_map(encode).collect())
 }
 
 /// Applies a parameter list. Its own length field is ignored, as the standard says and LTFS needs.
 fn apply(list: &[u8], attributes: &mut BTreeMap<u16, Attribute>) -> Result {
-    if (1..4).contains(&list.len()) {
+    if (1..ListHeader::LENGTH).contains(&list.len()) {
         return Err(Sense::PARAMETER_LIST_LENGTH.into());
     }
-    let mut at = 4;
-    while at < list.len() {
-        let (id, format, length) = (list.word(at), list.byte(at + 2) & 0x03, list.count(at + 3..at + 5));
-        let value = list.get(at + HEADER..at + HEADER + length).ok_or(Sense::PARAMETER_LIST_LENGTH)?;
-        match length {
-            _ if !is_for_hosts(id) => return Err(Failure::in_list(at)),
+    let mut at = ListHeader::LENGTH;
+    while let Some(rest @ [_, ..]) = list.get(at..) {
+        let AttributeHeader { id, format, .. } = Layout::parse(rest);
+        let value = &AttributeHeader::whole(rest).ok_or(Sense::PARAMETER_LIST_LENGTH)?[AttributeHeader::LENGTH..];
+        let invalid = |field: Field| Err(Failure::in_list(field.after(at)));
+        match value.len() {
+            _ if !is_for_hosts(id) => return invalid(AttributeHeader::id),
             0 => attributes.remove(&id),
-            _ if format == 3 => return Err(Failure::in_list(at + 2)),
-            _ if fixed_length(id).is_some_and(|fixed| fixed != length) => return Err(Failure::in_list(at + 3)),
+            _ if format == RESERVED_FORMAT => return invalid(AttributeHeader::format),
+            length if fixed_length(id).is_some_and(|fixed| fixed != length) => {
+                return invalid(AttributeHeader::LENGTH_FIELD);
+            }
             _ => attributes.insert(id, Attribute { format, value: value.to_vec() }),
         };
-        at += HEADER + length;
+        at += AttributeHeader::LENGTH + value.len();
     }
     Ok(())
 }

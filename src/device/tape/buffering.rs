@@ -1,29 +1,13 @@
 //! Writes that have been accepted and are not yet durable, and what happens when they are lost.
 
-use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use super::Drive;
-use crate::device::Alerts;
+use super::drive::Drive;
+use super::volume::{Volume, WriteBuffer, Writer};
+use crate::device::alerts::Alerts;
 use crate::media;
-use crate::scsi::{Command, Failure, Fields, InitiatorId, Result, Sense};
-
-#[derive(Default)]
-pub struct WriteBuffer {
-    pub objects: u64,
-    pub bytes: u64,
-    /// Those who were answered GOOD for what is in the buffer.
-    pub writers: BTreeMap<InitiatorId, Writer>,
-    last_write: Option<Instant>,
-}
-
-#[derive(Default)]
-pub struct Writer {
-    /// The number of the object after its last.
-    end: u64,
-    /// Its last WRITE counted in blocks, and so does its residue.
-    fixed: bool,
-}
+use crate::scsi::ssc::{Write6, WriteFilemarks6};
+use crate::scsi::{Command, Failure, Nexus, Result, Sense, op};
 
 /// Adds what a command leaves undone to the residue of a failure.
 pub(super) fn with_residue(failure: Failure, residue: impl TryInto<i64>) -> Failure {
@@ -39,37 +23,47 @@ pub(super) fn with_residue(failure: Failure, residue: impl TryInto<i64>) -> Fail
 impl Drive {
     /// The residue is what was lost from the buffer, and all that this command was to write.
     pub(super) fn report_deferred_error(&mut self, command: &Command) -> Result {
-        const TEST_UNIT_READY: u8 = 0x00;
-        const WRITE: u8 = 0x0A;
-        const WRITE_FILEMARKS: u8 = 0x10;
-        let Some(sense) = self.around.attentions.take(command.from, Sense::is_deferred) else { return Ok(()) };
-        Err(match command.cdb.opcode() {
-            WRITE | WRITE_FILEMARKS => with_residue(sense.into(), command.cdb.count(2..5)),
+        let Some(sense) = self.context.attentions.take(command.nexus, Sense::is_deferred) else { return Ok(()) };
+        let cdb = &command.cdb;
+        Err(match cdb {
+            _ if op::WRITE_6.matches(cdb) => with_residue(sense.into(), cdb.fields::<Write6>().transfer_length),
+            _ if op::WRITE_FILEMARKS_6.matches(cdb) => {
+                with_residue(sense.into(), cdb.fields::<WriteFilemarks6>().count)
+            }
             // A poll is no part of the stream, and has no residue.
-            TEST_UNIT_READY => sense.without_information().into(),
+            _ if op::TEST_UNIT_READY.matches(cdb) => sense.without_information().into(),
             _ => sense.into(),
         })
     }
 
     /// Flushes for a command. If its sender's own writes are lost, it gets the deferred error.
-    pub(super) fn synchronize(&mut self, from: InitiatorId) -> Result {
-        if self.lost_in_restart.remove(&from) {
+    pub(super) fn synchronize(&mut self, from: Nexus) -> Result {
+        if self.lost_in_restart.remove(&from.initiator) {
             return Err(Sense::WRITE_ERROR.deferred().into());
         }
-        self.flush_buffer().map_err(|failure| self.take_deferred_error(from).unwrap_or(failure))
+        self.flush().map_err(|failure| self.take_deferred_error(from).unwrap_or(failure))
     }
 
-    pub(super) fn take_deferred_error(&self, from: InitiatorId) -> Option<Failure> {
-        self.around.attentions.take(from, Sense::is_deferred).map(Failure::from)
+    /// The synchronization that precedes a reservation on some models.
+    pub fn flush_for_reserve(&mut self, from: Nexus, third_party: Option<Nexus>) -> Result {
+        let is_writer = |(volume, nexus): (&Volume, Nexus)| volume.buffer.writers.contains_key(&nexus);
+        match self.settings.buffered_mode == 1 || self.volume.as_ref().zip(third_party).is_some_and(is_writer) {
+            true => Ok(()),
+            false => self.synchronize(from),
+        }
     }
 
-    pub(super) fn flush_buffer(&mut self) -> Result {
-        let Some(tape) = self.tape.as_mut().filter(|tape| tape.buffer.objects > 0) else {
+    pub(super) fn take_deferred_error(&self, from: Nexus) -> Option<Failure> {
+        self.context.attentions.take(from, Sense::is_deferred).map(Failure::from)
+    }
+
+    pub fn flush(&mut self) -> Result {
+        let Some(volume) = self.volume.as_mut().filter(|volume| volume.buffer.objects > 0) else {
             return Ok(());
         };
-        let outcome = match tape.records().sync() {
+        let outcome = match volume.records().sync() {
             Ok(()) => {
-                tape.buffer = WriteBuffer::default();
+                volume.buffer = WriteBuffer::default();
                 Ok(())
             }
             Err(error) => Err(self.lose_writes(&error)),
@@ -79,31 +73,31 @@ impl Drive {
     }
 
     pub(super) fn store_batch(&mut self) {
-        if let Some(Err(error)) = self.tape.as_mut().map(|tape| tape.records().store_batch()) {
+        if let Some(Err(error)) = self.volume.as_mut().map(|volume| volume.records().store_batch()) {
             self.lose_writes(&error);
         }
     }
 
     /// Keeps what can be kept, puts the head after it, and tells everyone whose data is gone.
     pub(super) fn lose_writes(&mut self, error: &media::Error) -> Failure {
-        log::error!("{}: a write failed: {error}", self.around.name);
+        log::error!("{}: a write failed: {error}", self.context.name);
         self.counters.load.written.errors += 1;
         self.alerts.raise(Alerts::HARD_ERROR);
         self.alerts.raise(Alerts::WRITE_FAILURE);
-        if let Some(tape) = &mut self.tape {
-            tape.records().salvage();
-            let (head, end) = (tape.at, tape.end());
+        if let Some(volume) = &mut self.volume {
+            volume.records().salvage();
+            let (head, end) = (volume.at, volume.end());
             if end.object < head.object {
-                tape.at = end;
+                volume.at = end;
             }
             // SSC-4 6.8: blocks and filemarks if blocks are fixed, and otherwise bytes and filemarks.
-            let objects = head.object - tape.at.object;
-            let bytes = std::mem::take(&mut tape.records().lost_bytes) + head.filemarks - tape.at.filemarks;
-            tape.write_failed = true;
-            for (id, writer) in std::mem::take(&mut tape.buffer).writers {
+            let objects = head.object - volume.at.object;
+            let bytes = std::mem::take(&mut volume.records().lost_bytes) + head.filemarks - volume.at.filemarks;
+            volume.write_failed = true;
+            for (nexus, writer) in std::mem::take(&mut volume.buffer).writers {
                 if writer.end > end.object {
                     let residue = if writer.fixed { objects } else { bytes };
-                    self.around.attentions.raise(id, Sense::WRITE_ERROR.deferred().with_information(residue));
+                    self.context.attentions.raise(nexus, Sense::WRITE_ERROR.deferred().with_information(residue));
                 }
             }
         }
@@ -111,9 +105,9 @@ impl Drive {
     }
 
     /// Notes that `from` is to be answered GOOD for what is only in the buffer.
-    pub(super) fn accept_writes(&mut self, from: InitiatorId, fixed: Option<bool>) -> Result {
-        let tape = self.tape()?;
-        let (buffer, end) = (&mut tape.buffer, tape.at.object);
+    pub(super) fn accept_writes(&mut self, from: Nexus, fixed: Option<bool>) -> Result {
+        let volume = self.volume()?;
+        let (buffer, end) = (&mut volume.buffer, volume.at.object);
         let writer = buffer.writers.entry(from).or_default();
         *writer = Writer { end, fixed: fixed.unwrap_or(writer.fixed) };
         if buffer.last_write.replace(Instant::now()).is_none() {
@@ -122,13 +116,13 @@ impl Drive {
         Ok(())
     }
 
-    /// Flushes once no write has come for the write delay, and until then keeps the alarm set.
-    pub(super) fn flush_after_write_delay(&mut self) {
+    /// Flushes once no write has come for the write delay, and until then keeps the timer set.
+    pub fn flush_after_write_delay(&mut self) {
         let delay = Duration::from_millis(100 * u64::from(self.settings.write_delay));
-        let last_write = self.tape.as_ref().and_then(|tape| tape.buffer.last_write);
+        let last_write = self.volume.as_ref().and_then(|volume| volume.buffer.last_write);
         match last_write.filter(|_| !delay.is_zero()).map(|time| time + delay) {
-            Some(due) if due <= Instant::now() => _ = self.flush_buffer(),
-            Some(due) => self.around.alarm.set(due),
+            Some(due) if due <= Instant::now() => _ = self.flush(),
+            Some(due) => self.context.timer.set(due),
             None => {}
         }
     }

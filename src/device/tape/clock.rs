@@ -1,11 +1,10 @@
-//! The drive's clock: REPORT TIMESTAMP and SET TIMESTAMP (SPC-4 5.2).
+//! The drive's clock: REPORT TIMESTAMP and SET TIMESTAMP.
 
 use std::time::Instant;
 
-use super::Drive;
-use crate::scsi::{Command, Failure, Fields, Put, Result, Sense, with_length};
-
-const DATA_LENGTH: usize = 12;
+use crate::device::attentions::Attentions;
+use crate::scsi::spc::{ServiceAction12, TimestampData};
+use crate::scsi::{Command, Failure, Layout, Result, Sense};
 
 /// Counts milliseconds.
 pub struct Clock {
@@ -18,28 +17,28 @@ impl Clock {
     pub fn start(set_to: Option<u64>) -> Self {
         Self { started: Instant::now(), set_to }
     }
-}
 
-impl Drive {
-    pub(super) fn report_timestamp(&mut self, command: &mut Command) -> Result {
-        let Clock { started, set_to } = self.clock;
-        let mut data = vec![0; DATA_LENGTH];
-        data.put_bit(2, 1, set_to.is_some());
-        data.put(4..10, set_to.unwrap_or(0) + started.elapsed().as_millis() as u64);
-        command.reply(&with_length(data, 0..2), command.cdb.count(6..10))
+    pub fn report(&self, command: &mut Command, cdb: ServiceAction12) -> Result {
+        const SET_BY_COMMAND: u8 = 2;
+        let milliseconds = self.set_to.unwrap_or(0) + self.started.elapsed().as_millis() as u64;
+        command.reply(
+            &TimestampData { origin: self.set_to.map_or(0, |_| SET_BY_COMMAND), milliseconds }.to_bytes(),
+            cdb.length,
+        )
     }
 
-    pub(super) fn set_timestamp(&mut self, command: &mut Command) -> Result {
-        let list = match command.cdb.count(6..10) {
+    pub fn set(&mut self, command: &mut Command, cdb: ServiceAction12, attentions: &Attentions) -> Result {
+        const LATEST: u64 = 0xF0FF_FFFF_FFFF;
+        let TimestampData { milliseconds, .. } = match cdb.length {
             0 => return Ok(()),
-            DATA_LENGTH => command.parameters(DATA_LENGTH)?,
+            TimestampData::LENGTH => Layout::parse(&command.parameters(cdb.length)?),
             _ => return Err(Sense::PARAMETER_LIST_LENGTH.into()),
         };
-        if list[4] > 0xF0 {
-            return Err(Failure::in_list(4));
+        if milliseconds > LATEST {
+            return Err(Failure::in_list(TimestampData::milliseconds));
         }
-        self.clock = Clock::start(Some(list.number(4..10)));
-        self.around.attentions.raise_for_others(command.from, Sense::TIMESTAMP_CHANGED);
+        *self = Self::start(Some(milliseconds));
+        attentions.raise_for_others(command.nexus, Sense::TIMESTAMP_CHANGED);
         Ok(())
     }
 }

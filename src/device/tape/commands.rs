@@ -1,47 +1,116 @@
-//! The tape drive's command table.
+//! The tape drive's command table, and its resets.
 
-use super::Drive;
-use crate::device::prevention::Prevention;
-use crate::device::table::{Handler, Row, row};
-use crate::device::{log_pages, mode_pages, self_test};
+use super::clock::Clock;
+use super::drive::Drive;
+use super::read_ahead::ReadAhead;
+use crate::device::commands::{Device, Row, commands, dispatch};
+use crate::device::report::{DriveReport, Report};
+use crate::device::reset::Reset;
 use crate::scsi::access::{INFORM, PREVENT, PROBE, READ, WRITE};
+use crate::scsi::spc::{
+    LogSelect, LogSense, ModeSelect6, ModeSelect10, ModeSense6, ModeSense10, NoFields, PreventAllow, ReadAttribute,
+    ReadBuffer, SecurityProtocol, SendDiagnostic, ServiceAction12, WriteAttribute,
+};
+use crate::scsi::ssc::{
+    AllowOverwrite, Erase6, FormatMedium, LoadUnload, Locate10, Locate16, Read6, ReadPosition, ReportDensitySupport,
+    Rewind, SetCapacity, Space6, Space16, Verify6, Write6, WriteFilemarks6,
+};
+use crate::scsi::{Command, CommandInfo, Result, op};
 
-const X: u8 = 0xFF;
+impl Device for Drive {
+    const COMMANDS: &[Row<Self>] = commands! {
+        WRITE_6(Write6), WRITE => Self::write;
+        READ_6(Read6), READ => Self::read;
+        TEST_UNIT_READY(NoFields), PROBE => |drive, command, _| drive.test_unit_ready(command.nexus);
+        WRITE_FILEMARKS_6(WriteFilemarks6), WRITE => Self::write_filemarks;
+        ERASE_6(Erase6), WRITE => Self::erase;
+        ALLOW_OVERWRITE(AllowOverwrite), WRITE => Self::allow_overwrite;
+        VERIFY_6(Verify6), READ => Self::verify;
+        REWIND(Rewind), READ => Self::rewind;
+        SPACE_6(Space6), READ => |drive, command, cdb| drive.space(command.nexus, cdb.code, cdb.count);
+        SPACE_16(Space16), READ => |drive, command, cdb| drive.space(command.nexus, cdb.code, cdb.count);
+        LOCATE_10(Locate10), READ => Self::locate_10;
+        LOCATE_16(Locate16), READ => Self::locate_16;
+        READ_POSITION(ReadPosition), READ => Self::read_position;
+        LOAD_UNLOAD(LoadUnload), WRITE => Self::load_unload;
+        PREVENT_ALLOW_MEDIUM_REMOVAL(PreventAllow), PREVENT => |drive, command, cdb| drive.prevention.set(command, cdb);
+        FORMAT_MEDIUM(FormatMedium), WRITE => Self::format_medium;
+        SET_CAPACITY(SetCapacity), WRITE => Self::set_capacity;
+        READ_BLOCK_LIMITS(NoFields), INFORM => Self::read_block_limits;
+        REPORT_DENSITY_SUPPORT(ReportDensitySupport), INFORM => Self::report_density_support;
+        READ_BUFFER(ReadBuffer), READ => Self::read_buffer;
+        MODE_SENSE_6(ModeSense6), READ => Self::mode_sense;
+        MODE_SENSE_10(ModeSense10), READ => Self::mode_sense;
+        MODE_SELECT_6(ModeSelect6), WRITE => Self::mode_select;
+        MODE_SELECT_10(ModeSelect10), WRITE => Self::mode_select;
+        LOG_SENSE(LogSense), INFORM => Self::log_sense;
+        LOG_SELECT(LogSelect), WRITE => Self::log_select;
+        READ_ATTRIBUTE(ReadAttribute), READ => Self::read_attribute;
+        WRITE_ATTRIBUTE(WriteAttribute), WRITE => Self::write_attribute;
+        READ_MEDIA_SERIAL_NUMBER(ServiceAction12), INFORM => Self::read_media_serial_number;
+        REPORT_TIMESTAMP(ServiceAction12), INFORM => |drive, command, cdb| drive.clock.report(command, cdb);
+        SET_TIMESTAMP(ServiceAction12), WRITE => |drive, command, cdb| drive.clock.set(command, cdb, &drive.context.attentions);
+        SEND_DIAGNOSTIC(SendDiagnostic), WRITE => Self::send_diagnostic;
+        SECURITY_PROTOCOL_IN(SecurityProtocol), READ => Self::security_protocol_in;
+        SECURITY_PROTOCOL_OUT(SecurityProtocol), WRITE => Self::security_protocol_out;
+    };
 
-#[rustfmt::skip]
-pub const TABLE: &[Row<Handler<Drive>>] = &[
-    row("WRITE(6)", &[0x0A, 0x01, X, X, X, 0], WRITE, Drive::write),
-    row("READ(6)", &[0x08, 0x03, X, X, X, 0], READ, Drive::read),
-    row("TEST UNIT READY", &[0x00, 0, 0, 0, 0, 0], PROBE, Drive::test_unit_ready),
-    row("WRITE FILEMARKS(6)", &[0x10, 0x01, X, X, X, 0], WRITE, Drive::write_filemarks),
-    row("ERASE(6)", &[0x19, 0x03, 0, 0, 0, 0], WRITE, Drive::erase),
-    row("ALLOW OVERWRITE", &[0x82, 0, 0x0F, X, X, X, X, X, X, X, X, X, 0, 0, 0, 0], WRITE, Drive::allow_overwrite),
-    row("VERIFY(6)", &[0x13, 0x3D, X, X, X, 0], READ, Drive::verify),
-    row("REWIND", &[0x01, 0x01, 0, 0, 0, 0], READ, Drive::rewind),
-    row("SPACE(6)", &[0x11, 0x0F, X, X, X, 0], READ, Drive::space_6),
-    row("SPACE(16)", &[0x91, 0x0F, 0, 0, X, X, X, X, X, X, X, X, 0, 0, 0, 0], READ, Drive::space_16),
-    row("LOCATE(10)", &[0x2B, 0x07, 0, X, X, X, X, 0, X, 0], READ, Drive::locate_10),
-    row("LOCATE(16)", &[0x92, 0x3B, 0, X, X, X, X, X, X, X, X, X, 0, 0, 0, 0], READ, Drive::locate_16),
-    row("READ POSITION", &[0x34, 0x1F, 0, 0, 0, 0, 0, X, X, 0], READ, Drive::read_position),
-    row("LOAD UNLOAD", &[0x1B, 0x01, 0, 0, 0x07, 0], WRITE, Drive::load_unload),
-    row("PREVENT ALLOW MEDIUM REMOVAL", Prevention::USAGE, PREVENT, |drive, command| drive.prevention.execute(command)),
-    row("FORMAT MEDIUM", &[0x04, 0x01, 0x0F, 0, 0, 0], WRITE, Drive::format_medium),
-    row("SET CAPACITY", &[0x0B, 0x01, 0, X, X, 0], WRITE, Drive::set_capacity),
-    row("READ BLOCK LIMITS", &[0x05, 0, 0, 0, 0, 0], INFORM, Drive::read_block_limits),
-    row("REPORT DENSITY SUPPORT", &[0x44, 0x03, 0, 0, 0, 0, 0, X, X, 0], INFORM, Drive::report_density_support),
-    row("READ BUFFER", &[0x3C, 0x1F, X, X, X, X, X, X, X, 0], READ, Drive::read_buffer),
-    row("MODE SENSE(6)", mode_pages::SENSE_6, READ, Drive::mode_sense),
-    row("MODE SENSE(10)", mode_pages::SENSE_10, READ, Drive::mode_sense),
-    row("MODE SELECT(6)", mode_pages::SELECT_6, WRITE, Drive::mode_select),
-    row("MODE SELECT(10)", mode_pages::SELECT_10, WRITE, Drive::mode_select),
-    row("LOG SENSE", log_pages::SENSE, INFORM, |drive, command| log_pages::sense(command, drive.model.log_pages, drive)),
-    row("LOG SELECT", &[0x4C, 0x02, 0xC0, 0, 0, 0, 0, 0, 0, 0], WRITE, Drive::log_select),
-    row("READ ATTRIBUTE", &[0x8C, 0x1F, 0, 0, 0, 0, 0, X, X, X, X, X, X, X, 0x01, 0], READ, Drive::read_attribute),
-    row("WRITE ATTRIBUTE", &[0x8D, 0x01, 0, 0, 0, 0, 0, X, 0, 0, X, X, X, X, 0, 0], WRITE, Drive::write_attribute),
-    row::<Handler<Drive>>("READ MEDIA SERIAL NUMBER", &[0xAB, 0x1F, 0, 0, 0, 0, X, X, X, X, 0, 0], INFORM, Drive::read_media_serial_number).action(0x01),
-    row::<Handler<Drive>>("REPORT TIMESTAMP", &[0xA3, 0x1F, 0, 0, 0, 0, X, X, X, X, 0, 0], INFORM, Drive::report_timestamp).action(0x0F),
-    row::<Handler<Drive>>("SET TIMESTAMP", &[0xA4, 0x1F, 0, 0, 0, 0, X, X, X, X, 0, 0], WRITE, Drive::set_timestamp).action(0x0F),
-    row("SEND DIAGNOSTIC", self_test::USAGE, WRITE, Drive::send_diagnostic),
-    row("SECURITY PROTOCOL IN", &[0xA2, X, X, X, 0, 0, X, X, X, X, 0, 0], READ, Drive::security_protocol_in),
-    row("SECURITY PROTOCOL OUT", &[0xB5, X, X, X, 0, 0, X, X, X, X, 0, 0], WRITE, Drive::security_protocol_out),
-];
+    fn execute(&mut self, command: &mut Command) -> Result {
+        self.read_ahead.keep_only_for(command);
+        let outcome = self.report_deferred_error(command).and_then(|()| dispatch(self, command));
+        self.update_journal();
+        outcome
+    }
+
+    fn reset(&mut self, reset: Reset) {
+        // A failure reaches the writers as a deferred error.
+        _ = self.flush();
+        self.read_ahead = ReadAhead::Off;
+        self.prevention.reset(reset);
+        if let Reset::NexusLoss(nexus) = reset {
+            self.nexus_settings.remove(&Some(nexus));
+        } else {
+            (self.settings, self.nexus_settings) = Default::default();
+            self.volume.iter_mut().for_each(|volume| (volume.overwrite, volume.planned_partitions) = (None, None));
+        }
+        if matches!(reset, Reset::PowerCycle | Reset::Hard) {
+            self.clock = Clock::start(None);
+        }
+        if reset == Reset::PowerCycle {
+            self.power_cycle();
+        }
+        self.update_journal();
+    }
+
+    fn report(&self) -> Report {
+        let loaded = self.volume.as_ref().map(|volume| DriveReport {
+            cartridge: None,
+            loaded: true,
+            partition: volume.partition,
+            block: volume.at.object,
+            file: volume.at.filemarks,
+            used: volume.cartridge.used(),
+            capacity: volume.cartridge.label.formatted_capacity(),
+        });
+        Report::Drive { drive: DriveReport { cartridge: self.barcode.clone(), ..loaded.unwrap_or_default() } }
+    }
+}
+
+impl Drive {
+    /// Stores the last write or fetches the next block, while the initiator prepares its next command.
+    pub fn work_ahead(&mut self) {
+        self.store_batch();
+        self.read_next_ahead();
+    }
+
+    fn power_cycle(&mut self) {
+        if let Some(volume) = &mut self.volume {
+            if !volume.is_at_beginning() {
+                self.position_lost.extend(&volume.users);
+            }
+            volume.rewind();
+            self.counters.fold_into(&mut volume.cartridge);
+        }
+        (self.alerts, self.counters, self.encryption) = Default::default();
+    }
+}

@@ -1,19 +1,19 @@
 //! What a drive counts, for its log pages and the cartridge's memory.
 
-use crate::device::log_pages::Traffic;
+use crate::device::log_pages::ErrorCounters;
 use crate::media::Cartridge;
 
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct Counts {
     /// To and from hosts.
-    pub written: Traffic,
-    pub read: Traffic,
+    pub written: ErrorCounters,
+    pub read: ErrorCounters,
     /// After compression and encryption.
     pub written_to_tape: u64,
     pub read_from_tape: u64,
 }
 
-impl Tally {
+impl Counts {
     fn since(self, earlier: Self) -> Self {
         Self {
             written: self.written.since(earlier.written),
@@ -25,7 +25,7 @@ impl Tally {
 
     /// Host bytes for each 100 bytes on tape, in writing and in reading.
     pub fn ratios(self) -> (u64, u64) {
-        let ratio = |host: Traffic, tape: u64| host.bytes.saturating_mul(100).checked_div(tape).unwrap_or(0);
+        let ratio = |host: ErrorCounters, volume: u64| host.bytes.saturating_mul(100).checked_div(volume).unwrap_or(0);
         (ratio(self.written, self.written_to_tape), ratio(self.read, self.read_from_tape))
     }
 }
@@ -33,11 +33,11 @@ impl Tally {
 #[derive(Default)]
 pub struct Counters {
     /// Since the cartridge was loaded.
-    pub load: Tally,
+    pub load: Counts,
     /// The part of that which LOG SELECT has cleared.
-    cleared: Tally,
+    cleared: Counts,
     /// The part of that which the cartridge's label already counts.
-    folded: Tally,
+    folded: Counts,
 }
 
 impl Counters {
@@ -45,13 +45,13 @@ impl Counters {
         self.cleared = self.load;
     }
 
-    pub fn since_clearing(&self) -> Tally {
+    pub fn since_clearing(&self) -> Counts {
         self.load.since(self.cleared)
     }
 
     /// The bytes written to and read from a cartridge in its whole life.
     pub fn lifetime(&self, Cartridge { label, .. }: &Cartridge) -> (u64, u64) {
-        let Tally { written, read, .. } = self.load.since(self.folded);
+        let Counts { written, read, .. } = self.load.since(self.folded);
         (label.bytes_written.saturating_add(written.bytes), label.bytes_read.saturating_add(read.bytes))
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::media::{Block, Cipher, KeyLabels};
-use crate::scsi::{InitiatorId, Result, Sense};
+use crate::scsi::{Nexus, Result, Sense};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Decryption {
@@ -26,31 +26,31 @@ pub struct Encryption {
     /// The key for everyone without one of their own.
     pub shared: Option<Box<Key>>,
     /// Who set the shared key and has not chosen another scope since.
-    pub sharer: Option<InitiatorId>,
+    pub sharer: Option<Nexus>,
     /// `None` is a choice too: no encryption, whatever the shared key.
-    pub local: BTreeMap<InitiatorId, Option<Box<Key>>>,
+    pub local: BTreeMap<Nexus, Option<Box<Key>>>,
     /// The key instance counter.
     pub changes: u32,
-    /// Initiators that have used the protocol, and so are told when the shared key changes.
-    pub watchers: BTreeSet<InitiatorId>,
+    /// Nexuses that have used the protocol, and so are told when the shared key changes.
+    pub watchers: BTreeSet<Nexus>,
 }
 
 impl Encryption {
-    pub fn key(&self, initiator: InitiatorId) -> Option<&Key> {
-        match self.local.get(&initiator) {
+    pub fn key(&self, nexus: Nexus) -> Option<&Key> {
+        match self.local.get(&nexus) {
             Some(own) => own.as_deref(),
             None => self.shared.as_deref(),
         }
     }
 
-    pub fn encrypt(&self, block: &mut Block, writer: InitiatorId) -> Result {
+    pub fn encrypt(&self, block: &mut Block, writer: Nexus) -> Result {
         match self.key(writer).filter(|key| key.encrypts) {
             Some(key) => block.encrypt(&key.cipher, &key.labels).or(Err(Sense::INTERNAL_FAILURE.into())),
             None => Ok(()),
         }
     }
 
-    pub fn decrypt(&self, block: &mut Block, reader: InitiatorId) -> std::result::Result<(), Sense> {
+    pub fn decrypt(&self, block: &mut Block, reader: Nexus) -> std::result::Result<(), Sense> {
         let key = self.key(reader).filter(|key| key.decryption != Decryption::Off);
         match (block.is_encrypted(), key) {
             (true, None) => Err(Sense::CANNOT_DECRYPT),

@@ -27,18 +27,20 @@ impl Mark {
     }
 }
 
+/// Gives the initiators that are on the bus now.
+pub type Initiators = Box<dyn Fn() -> BTreeMap<InitiatorId, Name> + Send>;
+
 /// A line for each mark, and then an empty one, after which older text may follow.
 #[derive(Default)]
 pub struct Journal {
-    file: Option<File>,
-    names: BTreeMap<InitiatorId, Name>,
+    file: Option<(File, Initiators)>,
     pub marks: Vec<(InitiatorId, Mark)>,
 }
 
 impl Journal {
     /// A drive works without its journal, so that a full disk does not stop a restore.
-    pub fn open(path: &Path, names: BTreeMap<InitiatorId, Name>) -> Self {
-        let text = fs::read_to_string(path).unwrap_or_default();
+    pub fn open(path: &Path, initiators: Initiators) -> Self {
+        let (text, names) = (fs::read_to_string(path).unwrap_or_default(), initiators());
         let parse = |line: &str| {
             let (name, word) = line.split_once(' ')?;
             let (id, _) = names.iter().find(|(_, known)| ***known == *name)?;
@@ -47,7 +49,7 @@ impl Journal {
         let marks = text.lines().take_while(|line| !line.is_empty()).filter_map(parse).collect();
         let file = File::options().write(true).create(true).truncate(false).open(path);
         let file = file.inspect_err(|error| log::warn!("{}: {error}", path.display())).ok();
-        let journal = Self { file, names, marks };
+        let journal = Self { file: file.map(|file| (file, initiators)), marks };
         // This claims the file's block while the disk has room.
         journal.write();
         journal
@@ -61,8 +63,10 @@ impl Journal {
     }
 
     fn write(&self) {
-        let line = |(id, mark): &(InitiatorId, Mark)| Some(format!("{} {}\n", self.names.get(id)?, mark.word()));
+        let Some((file, initiators)) = &self.file else { return };
+        let names = initiators();
+        let line = |(id, mark): &(InitiatorId, Mark)| Some(format!("{} {}\n", names.get(id)?, mark.word()));
         let text = self.marks.iter().filter_map(line).collect::<String>() + "\n";
-        _ = self.file.as_ref().map(|file| file.write_all_at(text.as_bytes(), 0));
+        _ = file.write_all_at(text.as_bytes(), 0);
     }
 }

@@ -1,13 +1,15 @@
 //! Cartridges going in and out, by LOAD UNLOAD, by the robot or by an operator.
 
-use super::Drive;
+use super::cleaning::Cleaning;
 use super::counters::Counters;
-use super::mounted::Tape;
-use super::read::ReadAhead;
-use crate::device::Alerts;
+use super::drive::Drive;
+use super::read_ahead::ReadAhead;
+use super::volume::Volume;
+use crate::device::alerts::Alerts;
 use crate::device::models::DriveModel;
 use crate::media::{self, Cartridge, Label, Name};
-use crate::scsi::{Command, Failure, Fields, Result, Sense};
+use crate::scsi::ssc::LoadUnload;
+use crate::scsi::{Command, Failure, Nexus, Result, Sense};
 
 #[derive(Debug, thiserror::Error)]
 pub enum LoadError {
@@ -29,17 +31,18 @@ impl DriveModel {
 }
 
 impl Drive {
-    pub fn is_loaded(&self) -> bool {
-        self.tape.is_some()
+    pub(super) fn test_unit_ready(&mut self, nexus: Nexus) -> Result {
+        self.cleaning.iter_mut().try_for_each(|cleaning| cleaning.tell(nexus))?;
+        self.volume().map(drop)
     }
 
     fn check_fit(&self, barcode: &Name) -> std::result::Result<(), LoadError> {
-        self.model.check_fit(barcode, &self.around.shelf.label(barcode)?)
+        self.model.check_fit(barcode, &self.context.store.label(barcode)?)
     }
 
     pub fn open(&self, barcode: &Name) -> std::result::Result<Cartridge, LoadError> {
         self.check_fit(barcode)?;
-        Ok(self.around.shelf.open(barcode)?)
+        Ok(self.context.store.open(barcode)?)
     }
 
     /// Does the part of loading that can fail. A cartridge that `is_open` elsewhere is only checked.
@@ -49,7 +52,7 @@ impl Drive {
             false => self.open(barcode).map(Some),
         };
         prepared.map_err(|error| {
-            log::warn!("{}: {error}", self.around.name);
+            log::warn!("{}: {error}", self.context.name);
             let (flag, sense) = match error {
                 LoadError::Incompatible { .. } => (Alerts::UNSUPPORTED_FORMAT, Sense::INCOMPATIBLE_MEDIUM),
                 LoadError::Media(_) => (Alerts::LOADING_FAILURE, Sense::LOAD_FAILED),
@@ -64,21 +67,22 @@ impl Drive {
         _ = cartridge.label.update(|label| label.loads = label.loads.saturating_add(1));
         self.barcode = Some(barcode);
         self.counters = Counters::default();
-        self.stale.clear();
+        self.position_lost.clear();
         self.alerts.forget_medium();
         if let Some(left) = cartridge.label.cleanings_left {
-            return self.clean(cartridge, left);
+            self.cleaning = Some(Cleaning::with(cartridge, left, &mut self.alerts));
+            return;
         }
-        self.tape = Some(Tape::new(cartridge));
-        self.around.attentions.raise_for_all(Sense::MEDIUM_CHANGED);
+        self.volume = Some(Volume::new(cartridge));
+        self.context.attentions.raise_for_all(Sense::MEDIUM_CHANGED);
     }
 
     /// Flips the loaded cartridge's tab. The tape stays in place, since a guest that missed a
     /// rewind would overwrite its start.
     pub fn set_tab(&mut self, protected: bool) -> media::Result {
-        if let Some(tape) = self.tape.as_mut().filter(|tape| tape.cartridge.label.protected != protected) {
-            tape.cartridge.label.update(|label| label.protected = protected)?;
-            self.around.attentions.raise_for_all(Sense::MODES_CHANGED);
+        if let Some(volume) = self.volume.as_mut().filter(|volume| volume.cartridge.label.protected != protected) {
+            volume.cartridge.label.update(|label| label.protected = protected)?;
+            self.context.attentions.raise_for_all(Sense::MODES_CHANGED);
         }
         Ok(())
     }
@@ -89,7 +93,7 @@ impl Drive {
             self.alerts.raise(Alerts::NO_REMOVAL);
             return Err(Sense::REMOVAL_PREVENTED.into());
         }
-        self.flush_buffer()
+        self.flush()
     }
 
     /// Empties the drive. Returns the cartridge if it was loaded.
@@ -99,31 +103,30 @@ impl Drive {
     }
 
     fn unload(&mut self) -> Option<Cartridge> {
-        let mut cartridge = self.tape.take()?.cartridge;
+        let mut cartridge = self.volume.take()?.cartridge;
         self.counters.fold_into(&mut cartridge);
         self.encryption.forget_keys_on_unload();
         self.read_ahead = ReadAhead::Off;
         Some(cartridge)
     }
 
-    pub(super) fn load_unload(&mut self, command: &mut Command) -> Result {
+    pub(super) fn load_unload(&mut self, command: &mut Command, cdb: LoadUnload) -> Result {
         // Retension, and unloading at the end of the tape, leave a file as it would be anyway.
-        let (load, at_end) = (command.cdb.bit(4, 0), command.cdb.bit(4, 2));
-        if load && at_end {
-            return Err(Failure::in_cdb_bit(4, 2));
+        if cdb.load && cdb.eot {
+            return Err(Failure::in_cdb(LoadUnload::eot));
         }
         let barcode = self.barcode.clone().ok_or(Sense::NO_MEDIUM)?;
-        self.synchronize(command.from)?;
-        if !load {
+        self.synchronize(command.nexus)?;
+        if !cdb.load {
             self.prepare_ejection()?;
             self.unload();
-        } else if let Some(tape) = &mut self.tape {
-            tape.rewind();
-            self.stale.remove(&command.from);
+        } else if let Some(volume) = &mut self.volume {
+            volume.rewind();
+            self.position_lost.remove(&command.nexus.initiator);
         } else if let Some(cartridge) = self.prepare_loading(&barcode, false)? {
             self.load(barcode, cartridge);
             // A cleaning cartridge leaves the drive not ready.
-            self.test_unit_ready(command)?;
+            self.test_unit_ready(command.nexus)?;
         }
         Ok(())
     }

@@ -1,265 +1,242 @@
-//! The tape drive's settings and mode pages (SSC-4 8.3).
+//! The tape drive's mode pages.
 
-use super::Drive;
-use super::format::{select_partitions, show_partitions};
-use crate::device::mode_pages::{self, Modes, Page};
+use super::drive::Drive;
+use super::partitions::{plan_partitions, show_partitions};
+use super::settings::{GUARD, NexusSettings, Settings};
+use super::volume::Volume;
+use crate::device::mode_pages::{ModePage, Modes, SelectableModes, Selected, mode_select, mode_sense};
 use crate::device::models::DriveModel;
-use crate::scsi::{Command, Fields, InitiatorId, Put, Result, Sense};
+use crate::scsi::spc::{BlockDescriptor, ControlExtensionPage, InformationalExceptionsPage};
+use crate::scsi::ssc::{
+    ConfigurationExtensionPage, DataCompressionPage, DataProtectionPage, DeviceConfigurationPage, ErrorRecoveryPage,
+    MediumConfigurationPage, MediumPartitionPage, TapeParameter,
+};
+use crate::scsi::{Command, Layout, Nexus, Result, Sense, mode_page};
 
-/// The length of the CRC-32C that protects a logical block.
-pub(super) const GUARD: usize = 4;
 const CRC_32C: u8 = 2;
 
-/// How blocks look to a host. A model may keep these for each I_T nexus.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct NexusSettings {
-    /// 0 for variable blocks.
-    pub block_length: usize,
-    pub guard_method: bool,
-    pub guard_writes: bool,
-    pub guard_reads: bool,
-}
-
-/// What all hosts share.
-#[derive(Clone, PartialEq)]
-pub(super) struct Settings {
-    pub buffered_mode: u8,
-    pub compression: bool,
-    /// In tenths of a second; 0 is never.
-    pub write_delay: u16,
-    /// The programmable early warning, in megabytes before the early warning.
-    warning_size: u16,
-    pub append_only: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { buffered_mode: 1, compression: true, write_delay: 100, warning_size: 0, append_only: false }
-    }
-}
-
-impl Settings {
-    pub fn warning_margin(&self) -> u64 {
-        u64::from(self.warning_size) * 1_000_000
-    }
-}
-
-/// The settings, and what the pages show of the drive and its cartridge.
+/// The settings as one nexus sees them, and what the pages show of the drive and its cartridge.
 #[derive(Clone)]
-pub struct DriveModes {
-    pub(super) model: &'static DriveModel,
+struct DriveModes {
+    model: &'static DriveModel,
     settings: Settings,
     own: NexusSettings,
     loaded: bool,
     worm: bool,
     protected: bool,
     active_partition: usize,
-    /// As planned, or else as they are.
-    pub(super) partitions: Vec<u64>,
+    partitions: Vec<u64>,
 }
 
 impl Drive {
-    fn settings_owner(&self, from: InitiatorId) -> Option<InitiatorId> {
-        self.model.settings_per_nexus.then_some(from)
-    }
-
-    pub(super) fn nexus_settings(&self, from: InitiatorId) -> NexusSettings {
-        self.nexus_settings.get(&self.settings_owner(from)).copied().unwrap_or_default()
-    }
-
-    pub(super) fn modes(&self, from: InitiatorId) -> DriveModes {
-        let tape = self.tape.as_ref();
-        let label = tape.map(|tape| &*tape.cartridge.label);
-        let actual = label.iter().flat_map(|label| &label.partitions).map(|partition| partition.capacity);
-        let planned = tape.and_then(|tape| tape.planned_partitions.clone());
+    fn modes(&self, nexus: Nexus) -> DriveModes {
+        let volume = self.volume.as_ref();
         DriveModes {
             model: self.model,
             settings: self.settings.clone(),
-            own: self.nexus_settings(from),
-            loaded: tape.is_some(),
-            worm: label.is_some_and(|label| label.worm),
-            protected: tape.is_some_and(|tape| tape.cartridge.is_protected()),
-            active_partition: tape.map_or(0, |tape| tape.partition),
-            partitions: planned.unwrap_or_else(|| actual.collect()),
+            own: self.nexus_settings(nexus),
+            loaded: volume.is_some(),
+            worm: volume.is_some_and(|volume| volume.cartridge.label.worm),
+            protected: volume.is_some_and(|volume| volume.cartridge.is_protected()),
+            active_partition: volume.map_or(0, |volume| volume.partition),
+            partitions: volume.map_or_else(Vec::new, Volume::partition_plan),
         }
     }
 
-    pub(super) fn mode_sense(&mut self, command: &mut Command) -> Result {
-        let current = self.modes(command.from);
+    pub(super) fn mode_sense<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
+        let current = self.modes(command.nexus);
         let default = DriveModes {
             settings: Settings::default(),
             own: NexusSettings::default(),
             partitions: vec![current.partitions.iter().sum()],
             ..current.clone()
         };
-        mode_pages::sense(command, &current, &default)
+        mode_sense(command, &current, &default)
     }
 
-    pub(super) fn mode_select(&mut self, command: &mut Command) -> Result {
-        let current = self.modes(command.from);
-        let wanted = mode_pages::select(command, &current)?;
-        let owner = self.settings_owner(command.from);
+    pub(super) fn mode_select<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
+        let (current, owner) = (self.modes(command.nexus), self.settings_owner(command.nexus));
+        let wanted = mode_select(command, &current)?;
         let changes_shared = (&wanted.settings, &wanted.partitions) != (&current.settings, &current.partitions);
         if !changes_shared && wanted.own == current.own {
             return Ok(());
         }
-        self.synchronize(command.from)?;
+        self.synchronize(command.nexus)?;
         self.nexus_settings.insert(owner, wanted.own);
-        if !changes_shared && owner.is_some() {
-            return Ok(());
+        if changes_shared || owner.is_none() {
+            self.settings = wanted.settings;
+            if let Some(volume) = &mut self.volume {
+                volume.planned_partitions = Some(wanted.partitions);
+            }
+            self.context.attentions.raise_for_others(command.nexus, Sense::MODES_CHANGED);
         }
-        self.settings = wanted.settings;
-        if let Some(tape) = &mut self.tape {
-            tape.planned_partitions = Some(wanted.partitions);
-        }
-        self.around.attentions.raise_for_others(command.from, Sense::MODES_CHANGED);
         Ok(())
     }
 }
 
 impl Modes for DriveModes {
-    fn pages(&self) -> &'static [Page<Self>] {
-        self.model.mode_pages
+    fn pages(&self) -> impl Iterator<Item = &'static ModePage<Self>> {
+        let pages = PAGES.iter().filter(|page| self.model.mode_pages.contains(&page.code));
+        pages.map(
+            |page| {
+                if page.code == ONE_PARTITION.code && self.model.max_partitions == 1 { &ONE_PARTITION } else { page }
+            },
+        )
     }
 
-    fn header(&self) -> [u8; 2] {
+    fn header(&self) -> (u8, u8) {
         let worm_type = self.model.worm_medium_type.filter(|_| self.worm);
         let medium_type = if self.loaded { worm_type.unwrap_or(self.model.medium_type) } else { 0 };
-        [medium_type, u8::from(self.protected) << 7 | self.settings.buffered_mode << 4]
+        (
+            medium_type,
+            TapeParameter { wp: self.protected, buffered_mode: self.settings.buffered_mode, speed: 0 }.to_bytes()[0],
+        )
     }
 
-    fn block_descriptor(&self) -> Option<[u8; 8]> {
-        let mut descriptor = [0; 8];
-        descriptor[0] = if self.loaded { self.model.density.code } else { 0 };
-        descriptor.put(5..8, self.own.block_length as u64);
-        Some(descriptor)
+    fn block_descriptor(&self) -> Vec<u8> {
+        let density_code = if self.loaded { self.model.density.code } else { 0 };
+        BlockDescriptor { density_code, blocks: 0, block_length: self.own.block_length }.to_bytes()
     }
+}
 
+impl SelectableModes for DriveModes {
     fn select_header(&mut self, device_specific: u8) -> bool {
-        let speed = device_specific & 0x0F;
-        self.settings.buffered_mode = device_specific >> 4 & 0x07;
-        self.settings.buffered_mode <= 2 && speed == 0
+        let TapeParameter { buffered_mode, speed, .. } = Layout::parse(&[device_specific]);
+        self.settings.buffered_mode = buffered_mode;
+        buffered_mode <= 2 && speed == 0
     }
 
-    fn select_block_descriptor(&mut self, descriptor: &[u8]) -> std::result::Result<(), usize> {
+    fn select_block_descriptor(&mut self, descriptor: &[u8]) -> Selected {
         const DEFAULT_DENSITY: u8 = 0x00;
         const SAME_DENSITY: u8 = 0x7F;
-        if ![DEFAULT_DENSITY, SAME_DENSITY, self.model.density.code].contains(&descriptor[0]) {
-            return Err(0);
+        let BlockDescriptor { density_code, blocks, block_length } = Layout::parse(descriptor);
+        if ![DEFAULT_DENSITY, SAME_DENSITY, self.model.density.code].contains(&density_code) {
+            return Err(BlockDescriptor::density_code);
         }
         // Settings are for the whole tape, not for a number of blocks.
-        if descriptor.count(1..4) != 0 {
-            return Err(1);
+        if blocks != 0 {
+            return Err(BlockDescriptor::blocks);
         }
-        let length = descriptor.count(5..8);
-        if length != 0 && !self.model.block_lengths.contains(&length) {
-            return Err(5);
+        if block_length != 0 && !self.model.block_lengths.contains(&block_length) {
+            return Err(BlockDescriptor::block_length);
         }
-        self.own.block_length = length;
+        self.own.block_length = block_length;
         Ok(())
     }
 }
 
-/// There is no recovery to tune.
-pub const ERROR_RECOVERY: Page<DriveModes> = Page::fixed(0x01, 12, |_, _| {});
+const PAGES: &[ModePage<DriveModes>] = &[
+    // There is no recovery to tune.
+    ModePage::fixed(mode_page::ERROR_RECOVERY, |_| ErrorRecoveryPage {}.to_bytes()),
+    ModePage::CONTROL,
+    // Hosts may set the clock.
+    ModePage::fixed(mode_page::CONTROL_EXTENSION, |_| ControlExtensionPage { scsip: true }.to_bytes()),
+    DATA_PROTECTION,
+    COMPRESSION,
+    CONFIGURATION,
+    CONFIGURATION_EXTENSION,
+    PARTITIONS,
+    // Hosts poll the TapeAlert log page instead.
+    ModePage::fixed(mode_page::INFORMATIONAL_EXCEPTIONS, |_| InformationalExceptionsPage { dexcpt: true }.to_bytes()),
+    // On WORM cartridges nothing may be overwritten, which the zeros in the restriction fields say.
+    ModePage::fixed(mode_page::MEDIUM_CONFIGURATION, |modes| MediumConfigurationPage { wormm: modes.worm }.to_bytes()),
+];
 
-pub const DATA_PROTECTION: Page<DriveModes> = Page {
-    subpage: 0xF0,
-    changeable: &[(4, 0xFF), (5, 0x3F), (6, 0xC0)],
+const DATA_PROTECTION: ModePage<DriveModes> = ModePage {
+    changeable: DataProtectionPage::FIELDS,
     select: |DriveModes { own, .. }, page| {
-        own.guard_method = match (page[4], usize::from(page[5])) {
-            (0, 0) if page[6] != 0 => return Err(6),
+        let DataProtectionPage { method, information_length, lbp_w, lbp_r } = Layout::parse(page);
+        own.guard_method = match (method, information_length) {
+            (0, 0) if lbp_w || lbp_r => return Err(DataProtectionPage::lbp_w),
             (0, 0) => false,
             (CRC_32C, GUARD) => true,
-            (0 | CRC_32C, _) => return Err(5),
-            _ => return Err(4),
+            (0 | CRC_32C, _) => return Err(DataProtectionPage::information_length),
+            _ => return Err(DataProtectionPage::method),
         };
-        (own.guard_writes, own.guard_reads) = (page.bit(6, 7), page.bit(6, 6));
+        (own.guard_writes, own.guard_reads) = (lbp_w, lbp_r);
         Ok(())
     },
-    ..Page::fixed(0x0A, 32, |DriveModes { own, .. }, page| {
-        if own.guard_method {
-            page[4..6].copy_from_slice(&[CRC_32C, GUARD as u8]);
+    ..ModePage::fixed(mode_page::CONTROL_DATA_PROTECTION, |DriveModes { own, .. }| {
+        let (method, information_length) = if own.guard_method { (CRC_32C, GUARD) } else { (0, 0) };
+        DataProtectionPage { method, information_length, lbp_w: own.guard_writes, lbp_r: own.guard_reads }.to_bytes()
+    })
+};
+
+const COMPRESSION: ModePage<DriveModes> = ModePage {
+    changeable: &[DataCompressionPage::dce],
+    select: |DriveModes { settings, .. }, page| {
+        settings.compression = DataCompressionPage::parse(page).dce;
+        Ok(())
+    },
+    ..ModePage::fixed(mode_page::DATA_COMPRESSION, |DriveModes { settings, .. }| {
+        const UNREGISTERED: u32 = 0xFF;
+        let (compression_algorithm, decompression_algorithm) = (UNREGISTERED, UNREGISTERED);
+        DataCompressionPage {
+            dce: settings.compression,
+            dcc: true,
+            dde: true,
+            compression_algorithm,
+            decompression_algorithm,
         }
-        page.put_bit(6, 7, own.guard_writes);
-        page.put_bit(6, 6, own.guard_reads);
+        .to_bytes()
     })
 };
 
-pub const COMPRESSION: Page<DriveModes> = Page {
-    changeable: &[(2, 0x80)],
+const CONFIGURATION: ModePage<DriveModes> = ModePage {
+    changeable: &[DeviceConfigurationPage::write_delay, DeviceConfigurationPage::compress],
     select: |DriveModes { settings, .. }, page| {
-        settings.compression = page.bit(2, 7);
+        DeviceConfigurationPage { write_delay: settings.write_delay, compress: settings.compression, .. } =
+            Layout::parse(page);
         Ok(())
     },
-    ..Page::fixed(0x0F, 16, |DriveModes { settings, .. }, page| {
-        const CAPABLE: u8 = 0x40;
-        const DECOMPRESSES: u8 = 0x80;
-        const UNREGISTERED_ALGORITHM: u64 = 0xFF;
-        page[2..4].copy_from_slice(&[CAPABLE, DECOMPRESSES]);
-        page.put_bit(2, 7, settings.compression);
-        page.put(4..8, UNREGISTERED_ALGORITHM);
-        page.put(8..12, UNREGISTERED_ALGORITHM);
+    ..ModePage::fixed(mode_page::DEVICE_CONFIGURATION, |&DriveModes { ref settings, active_partition, .. }| {
+        let (write_delay, compress) = (settings.write_delay, settings.compression);
+        DeviceConfigurationPage { active_partition, write_delay, lois: true, eeg: true, compress }.to_bytes()
     })
 };
 
-pub const CONFIGURATION: Page<DriveModes> = Page {
-    changeable: &[(6, 0xFF), (7, 0xFF), (14, 0x01)],
-    select: |DriveModes { settings, .. }, page| {
-        (settings.write_delay, settings.compression) = (page.word(6), page.bit(14, 0));
-        Ok(())
-    },
-    ..Page::fixed(0x10, 16, |modes: &DriveModes, page| {
-        const HAS_OBJECT_IDENTIFIERS: u8 = 0x40;
-        const MARKS_END_OF_DATA: u8 = 0x10;
-        page[3] = modes.active_partition as u8;
-        page.put(6..8, modes.settings.write_delay.into());
-        page[8] = HAS_OBJECT_IDENTIFIERS;
-        page[10] = MARKS_END_OF_DATA;
-        page.put_bit(14, 0, modes.settings.compression);
-    })
-};
-
-pub const CONFIGURATION_EXTENSION: Page<DriveModes> = Page {
-    subpage: 0x01,
-    changeable: &[(5, 0x10), (6, 0xFF), (7, 0xFF)],
+const CONFIGURATION_EXTENSION: ModePage<DriveModes> = ModePage {
+    changeable: &[ConfigurationExtensionPage::append_only, ConfigurationExtensionPage::pews],
     select: |DriveModes { settings, loaded, .. }, page| {
+        let ConfigurationExtensionPage { append_only, pews, .. } = Layout::parse(page);
         // The mode would guard nothing if the host that it guards against could simply switch it off.
-        if settings.append_only && !page.bit(5, 4) && *loaded {
-            return Err(5);
+        if settings.append_only && !append_only && *loaded {
+            return Err(ConfigurationExtensionPage::append_only);
         }
-        (settings.append_only, settings.warning_size) = (page.bit(5, 4), page.word(6));
+        (settings.append_only, settings.warning_size) = (append_only, pews);
         Ok(())
     },
-    ..Page::fixed(0x10, 32, |DriveModes { settings, .. }, page| {
-        const SHORT_ERASE_MARKS_END_OF_DATA: u8 = 0x02;
-        page[5] = SHORT_ERASE_MARKS_END_OF_DATA;
-        page.put_bit(5, 4, settings.append_only);
-        page.put(6..8, settings.warning_size.into());
+    ..ModePage::fixed(mode_page::DEVICE_CONFIGURATION_EXTENSION, |DriveModes { settings, .. }| {
+        const MARKS_END_OF_DATA: u8 = 2;
+        ConfigurationExtensionPage {
+            append_only: settings.append_only,
+            short_erase_mode: MARKS_END_OF_DATA,
+            pews: settings.warning_size,
+        }
+        .to_bytes()
     })
 };
 
-pub const ONE_PARTITION: Page<DriveModes> = Page::fixed(0x11, 10, show_partitions);
+/// The bytes of the three sizes after the first.
+const FURTHER_SIZES: usize = 6;
 
-pub const PARTITIONS: Page<DriveModes> = Page {
+const PARTITIONS: ModePage<DriveModes> = ModePage {
     // Linux sends room for two sizes whatever the drive shows.
-    shortest: 10,
-    changeable: &[
-        (3, 0xFF),
-        (4, 0xF8),
-        (6, 0x0F),
-        (8, 0xFF),
-        (9, 0xFF),
-        (10, 0xFF),
-        (11, 0xFF),
-        (12, 0xFF),
-        (13, 0xFF),
-        (14, 0xFF),
-        (15, 0xFF),
-    ],
-    select: select_partitions,
-    ..Page::fixed(0x11, 16, show_partitions)
+    optional: FURTHER_SIZES,
+    changeable: {
+        type Page = MediumPartitionPage;
+        &[Page::additional, Page::fdp, Page::sdp, Page::idp, Page::psum, Page::units, Page::sizes]
+    },
+    select: |modes, page| {
+        modes.partitions =
+            plan_partitions(Layout::parse(page), modes.partitions.iter().sum(), modes.model.max_partitions)?;
+        Ok(())
+    },
+    ..ModePage::fixed(mode_page::MEDIUM_PARTITION, |modes: &DriveModes| {
+        show_partitions(&modes.partitions, modes.model.max_partitions).to_bytes()
+    })
 };
 
-/// On WORM cartridges nothing may be overwritten, which the zeros in the restriction fields say.
-pub const MEDIUM_CONFIGURATION: Page<DriveModes> = Page::fixed(0x1D, 32, |modes, page| page.put_bit(2, 0, modes.worm));
+const ONE_PARTITION: ModePage<DriveModes> = ModePage::fixed(mode_page::MEDIUM_PARTITION, |modes| {
+    (PARTITIONS.show)(modes)[..MediumPartitionPage::LENGTH - FURTHER_SIZES].to_vec()
+});

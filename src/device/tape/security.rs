@@ -1,213 +1,227 @@
-//! SECURITY PROTOCOL IN and OUT, for tape data encryption (SSC-4 8.5).
+//! SECURITY PROTOCOL IN and OUT, for tape data encryption.
 
 use zeroize::Zeroizing;
 
-use super::Drive;
+use super::drive::Drive;
 use super::encryption::{Decryption, Key};
 use crate::media::{Cipher, KeyLabels, Object};
-use crate::scsi::{Command, Failure, Fields, InitiatorId, Put, Result, Sense, with_length};
+use crate::scsi::spc::{CertificateHeader, SecurityProtocol, SecurityProtocolList};
+use crate::scsi::ssc::{
+    EncryptionAlgorithm, EncryptionCapabilities, EncryptionPageHeader, EncryptionStatus, KadHeader,
+    ManagementCapabilities, NextBlockStatus, SetDataEncryption,
+};
+use crate::scsi::{Command, Failure, Field, Layout, Nexus, Result, Sense};
 
 const INFORMATION: u8 = 0x00;
+const PROTOCOL_LIST: u16 = 0x0000;
+const CERTIFICATE: u16 = 0x0001;
+
 const TAPE_ENCRYPTION: u8 = 0x20;
+const IN_PAGES: u16 = 0x0000;
+const OUT_PAGES: u16 = 0x0001;
+const CAPABILITIES: u16 = 0x0010;
+const KEY_FORMATS: u16 = 0x0011;
+const MANAGEMENT: u16 = 0x0012;
+const STATUS: u16 = 0x0020;
+const NEXT_BLOCK: u16 = 0x0021;
 const SET_DATA_ENCRYPTION: u16 = 0x0010;
 
 const ALGORITHM_INDEX: u8 = 1;
+const PLAIN_KEY: u8 = 0;
 const KEY_LENGTH: usize = 32;
-const MAX_UNAUTHENTICATED_LABEL: usize = 32;
-const MAX_AUTHENTICATED_LABEL: usize = 60;
 const ENCRYPT: u8 = 2;
+
+const UNAUTHENTICATED: u8 = 0;
+const MAX_UNAUTHENTICATED: usize = 32;
+const AUTHENTICATED: u8 = 1;
+const MAX_AUTHENTICATED: usize = 60;
 
 const PUBLIC: u8 = 0;
 const LOCAL: u8 = 1;
 const ALL: u8 = 2;
 
 impl Drive {
-    pub(super) fn security_protocol_in(&mut self, command: &mut Command) -> Result {
-        let data = match (command.cdb[1], command.cdb.word(2)) {
-            (INFORMATION, 0) => vec![0, 0, 0, 0, 0, 0, 0, 2, INFORMATION, TAPE_ENCRYPTION],
-            // The drive has no certificate.
-            (INFORMATION, 1) => vec![0; 4],
-            (INFORMATION, _) => return Err(Failure::in_cdb(2)),
-            (TAPE_ENCRYPTION, code) => {
-                let mut page = self.encryption_page(code, command.from)?;
-                page.put(0..2, code.into());
-                self.encryption.watchers.insert(command.from);
-                with_length(page, 2..4)
-            }
-            _ => return Err(Failure::in_cdb(1)),
+    pub(super) fn security_protocol_in(&mut self, command: &mut Command, cdb: SecurityProtocol) -> Result {
+        let data = match (cdb.protocol, cdb.page) {
+            (INFORMATION, PROTOCOL_LIST) => SecurityProtocolList {}.followed_by([INFORMATION, TAPE_ENCRYPTION]),
+            // The drive has none.
+            (INFORMATION, CERTIFICATE) => CertificateHeader {}.to_bytes(),
+            (INFORMATION, _) => return Err(Failure::in_cdb(SecurityProtocol::page)),
+            (TAPE_ENCRYPTION, page) => self
+                .encryption_page(page, command.nexus)
+                .inspect(|_| _ = self.encryption.watchers.insert(command.nexus))?,
+            _ => return Err(Failure::in_cdb(SecurityProtocol::protocol)),
         };
-        command.reply(&data, command.cdb.count(6..10))
+        command.reply(&data, cdb.length)
     }
 
-    /// A page with its first four bytes left to be filled in.
-    fn encryption_page(&mut self, code: u16, from: InitiatorId) -> Result<Vec<u8>> {
-        let list = |codes: &[u16]| [0, 0].iter().chain(codes).flat_map(|code: &u16| code.to_be_bytes()).collect();
-        Ok(match code {
-            0x0000 => list(&[0x0000, 0x0001, 0x0010, 0x0011, 0x0012, 0x0020, 0x0021]),
-            0x0001 => list(&[SET_DATA_ENCRYPTION]),
-            0x0010 => capabilities(self.is_loaded()),
-            // The one key format is the plain key.
-            0x0011 => vec![0; 5],
-            // Keys can be cleared on unload, and all three scopes work.
-            0x0012 => vec![0, 0, 0, 0, 0, 0x04, 0, 0x07, 0, 0, 0, 0, 0, 0, 0, 0],
-            0x0020 => self.encryption_status(from),
-            0x0021 => self.next_block_status(from)?,
-            _ => return Err(Failure::in_cdb(2)),
+    fn encryption_page(&mut self, page: u16, nexus: Nexus) -> Result<Vec<u8>> {
+        let list =
+            |pages: &[u16]| EncryptionPageHeader { page }.followed_by(pages.iter().flat_map(|page| page.to_be_bytes()));
+        Ok(match page {
+            IN_PAGES => list(&[IN_PAGES, OUT_PAGES, CAPABILITIES, KEY_FORMATS, MANAGEMENT, STATUS, NEXT_BLOCK]),
+            OUT_PAGES => list(&[SET_DATA_ENCRYPTION]),
+            CAPABILITIES => EncryptionCapabilities { page }.followed_by(algorithm(self.is_loaded()).to_bytes()),
+            KEY_FORMATS => EncryptionPageHeader { page }.followed_by([PLAIN_KEY]),
+            MANAGEMENT => {
+                ManagementCapabilities { page, ckod_c: true, all_nexuses_c: true, local_c: true, public_c: true }
+                    .to_bytes()
+            }
+            STATUS => self.encryption_status(nexus),
+            NEXT_BLOCK => self.next_block_status(nexus)?,
+            _ => return Err(Failure::in_cdb(SecurityProtocol::page)),
         })
     }
 
-    fn encryption_status(&self, from: InitiatorId) -> Vec<u8> {
-        const NO_EXTERNAL_CONTROL: u8 = 0x10;
-        let (own_scope, key_scope) = match &self.encryption.shared {
-            _ if self.encryption.local.contains_key(&from) => (LOCAL, LOCAL),
-            Some(_) if self.encryption.sharer == Some(from) => (ALL, ALL),
+    fn encryption_status(&self, nexus: Nexus) -> Vec<u8> {
+        const NO_EXTERNAL_CONTROL: u8 = 1;
+        let (nexus_scope, key_scope) = match &self.encryption.shared {
+            _ if self.encryption.local.contains_key(&nexus) => (LOCAL, LOCAL),
+            Some(_) if self.encryption.sharer == Some(nexus) => (ALL, ALL),
             Some(_) => (PUBLIC, ALL),
             None => (PUBLIC, PUBLIC),
         };
-        let mut page = vec![0; 24];
-        page[4] = own_scope << 5 | key_scope;
-        page.put(8..12, self.encryption.changes.into());
-        page[12] = NO_EXTERNAL_CONTROL;
-        if let Some(key) = self.encryption.key(from) {
-            page[5..8].copy_from_slice(&[
-                if key.encrypts { ENCRYPT } else { 0 },
-                key.decryption as u8,
-                ALGORITHM_INDEX,
-            ]);
-            page.extend(label_descriptors(&key.labels));
-        }
-        page
+        let key = self.encryption.key(nexus);
+        let status = EncryptionStatus {
+            page: STATUS,
+            nexus_scope,
+            key_scope,
+            encryption_mode: if key.is_some_and(|key| key.encrypts) { ENCRYPT } else { 0 },
+            decryption_mode: key.map_or(Decryption::Off, |key| key.decryption) as u8,
+            algorithm_index: key.map_or(0, |_| ALGORITHM_INDEX),
+            key_instance_counter: self.encryption.changes,
+            parameters_control: NO_EXTERNAL_CONTROL,
+        };
+        status.followed_by(key.into_iter().flat_map(|key| label_descriptors(&key.labels)))
     }
 
-    fn next_block_status(&mut self, from: InitiatorId) -> Result<Vec<u8>> {
+    fn next_block_status(&mut self, nexus: Nexus) -> Result<Vec<u8>> {
         const UNKNOWN_FOR_NOW: u8 = 1;
         const NOT_A_BLOCK: u8 = 2;
         const PLAIN: u8 = 3;
         const DECRYPTABLE: u8 = 5;
         const NO_FITTING_KEY: u8 = 6;
-        let tape = self.tape.as_mut().ok_or(Sense::NO_MEDIUM)?;
-        let (at, block) = (tape.at, &mut self.block);
-        let mut page = vec![0; 16];
-        page.put(4..12, at.object);
-        page[12] = match tape.records().read(at, block) {
+        let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
+        let (at, block, mut labels) = (volume.at, &mut self.block, None);
+        let encryption_status = match volume.records().read(at, block) {
             Ok((Object::Block, _)) if block.is_encrypted() => {
-                page[13] = ALGORITHM_INDEX;
-                page.extend(label_descriptors(&block.key_labels()));
-                self.encryption.decrypt(block, from).map_or(NO_FITTING_KEY, |()| DECRYPTABLE)
+                labels = Some(block.key_labels());
+                self.encryption.decrypt(block, nexus).map_or(NO_FITTING_KEY, |()| DECRYPTABLE)
             }
             Ok((Object::Block, _)) => PLAIN,
             Ok((Object::Filemark | Object::EndOfData, _)) => NOT_A_BLOCK,
             Ok((Object::Damaged, _)) | Err(_) => UNKNOWN_FOR_NOW,
         };
-        Ok(page)
+        let algorithm_index = if labels.is_some() { ALGORITHM_INDEX } else { 0 };
+        let status = NextBlockStatus { page: NEXT_BLOCK, object: at.object, encryption_status, algorithm_index };
+        Ok(status.followed_by(labels.iter().flat_map(label_descriptors)))
     }
 
-    pub(super) fn security_protocol_out(&mut self, command: &mut Command) -> Result {
-        match (command.cdb[1], command.cdb.word(2)) {
+    pub(super) fn security_protocol_out(&mut self, command: &mut Command, cdb: SecurityProtocol) -> Result {
+        match (cdb.protocol, cdb.page) {
             (TAPE_ENCRYPTION, SET_DATA_ENCRYPTION) => {}
-            (TAPE_ENCRYPTION, _) => return Err(Failure::in_cdb(2)),
-            _ => return Err(Failure::in_cdb(1)),
+            (TAPE_ENCRYPTION, _) => return Err(Failure::in_cdb(SecurityProtocol::page)),
+            _ => return Err(Failure::in_cdb(SecurityProtocol::protocol)),
         }
-        let list = Zeroizing::new(command.parameters(command.cdb.count(6..10))?);
-        let page = list.get(..4 + list.count(2..4)).filter(|page| page.len() >= 20);
-        let page = page.ok_or(Sense::PARAMETER_LIST_LENGTH)?;
-        let (scope, locks, from) = (page[4] >> 5, page.bit(4, 0), command.from);
-        if page.word(0) != SET_DATA_ENCRYPTION {
-            return Err(Failure::in_list(0));
+        let (list, nexus) = (Zeroizing::new(command.parameters(cdb.length)?), command.nexus);
+        let list = SetDataEncryption::whole(&list).filter(|page| page.len() >= SetDataEncryption::LENGTH);
+        let list = list.ok_or(Sense::PARAMETER_LIST_LENGTH)?;
+        let SetDataEncryption { page, scope, lock, .. } = Layout::parse(list);
+        if page != SET_DATA_ENCRYPTION {
+            return Err(Failure::in_list(SetDataEncryption::page));
         }
-        if scope > ALL || locks {
-            return Err(Failure::in_list(4));
+        if scope > ALL || lock {
+            return Err(Failure::in_list(SetDataEncryption::scope));
         }
-        let key = if scope == PUBLIC { None } else { parse_key(page, self.is_loaded())? };
+        let key = if scope == PUBLIC { None } else { parse_key(list, self.is_loaded()).map_err(Failure::in_list)? };
         let encryption = &mut self.encryption;
         encryption.changes = encryption.changes.wrapping_add(1);
-        encryption.watchers.insert(from);
-        encryption.local.remove(&from);
-        encryption.sharer.take_if(|sharer| *sharer == from);
+        encryption.watchers.insert(nexus);
+        encryption.local.remove(&nexus);
+        encryption.sharer.take_if(|sharer| *sharer == nexus);
         if scope == LOCAL {
-            encryption.local.insert(from, key);
+            encryption.local.insert(nexus, key);
         } else if scope == ALL {
-            (encryption.shared, encryption.sharer) = (key, Some(from));
-            let affected = |id: &&InitiatorId| **id != from && !encryption.local.contains_key(id);
+            (encryption.shared, encryption.sharer) = (key, Some(nexus));
+            let affected = |other: &&Nexus| **other != nexus && !encryption.local.contains_key(other);
             for &watcher in encryption.watchers.iter().filter(affected) {
-                self.around.attentions.raise(watcher, Sense::KEY_CHANGED);
+                self.context.attentions.raise(watcher, Sense::KEY_CHANGED);
             }
         }
         Ok(())
     }
 }
 
-fn capabilities(loaded: bool) -> Vec<u8> {
-    const AES_256_GCM: u64 = 0x0001_0014;
-    const AUTHENTICATES_AND_TELLS_PLAIN_BLOCKS: u8 = 0x30;
-    const ENCRYPTS_AND_DECRYPTS: u8 = 0x0A;
-    const MAKES_ITS_OWN_NONCE: u8 = 0x10;
-    const NO_RAW_READS: u8 = 0x02;
-    let mut algorithm = vec![ALGORITHM_INDEX, 0, 0, 20];
-    algorithm.resize(24, 0);
-    algorithm[4] = AUTHENTICATES_AND_TELLS_PLAIN_BLOCKS | ENCRYPTS_AND_DECRYPTS;
-    algorithm.put_bit(4, 7, loaded);
-    algorithm[5] = MAKES_ITS_OWN_NONCE;
-    algorithm.put(6..8, MAX_UNAUTHENTICATED_LABEL as u64);
-    algorithm.put(8..10, MAX_AUTHENTICATED_LABEL as u64);
-    algorithm.put(10..12, KEY_LENGTH as u64);
-    algorithm[12] = NO_RAW_READS;
-    algorithm.put(20..24, AES_256_GCM);
-    [vec![0; 20], algorithm].concat()
+fn algorithm(loaded: bool) -> EncryptionAlgorithm {
+    const AES_256_GCM: u32 = 0x0001_0014;
+    const CAPABLE: u8 = 2;
+    const MADE_BY_THE_DRIVE: u8 = 1;
+    const NO_RAW_READS: u8 = 1;
+    EncryptionAlgorithm {
+        index: ALGORITHM_INDEX,
+        valid_for_volume: loaded,
+        mac_c: true,
+        delb_c: true,
+        decrypt_c: CAPABLE,
+        encrypt_c: CAPABLE,
+        nonce_c: MADE_BY_THE_DRIVE,
+        max_unauthenticated_kad: MAX_UNAUTHENTICATED,
+        max_authenticated_kad: MAX_AUTHENTICATED,
+        key_length: KEY_LENGTH,
+        rdmc_c: NO_RAW_READS,
+        algorithm_code: AES_256_GCM,
+    }
 }
 
 fn label_descriptors(labels: &KeyLabels) -> Vec<u8> {
-    let kinds = [(0, &labels.unauthenticated), (1, &labels.authenticated)];
+    let kinds = [(UNAUTHENTICATED, &labels.unauthenticated), (AUTHENTICATED, &labels.authenticated)];
     let present = kinds.into_iter().filter(|(_, label)| !label.is_empty());
-    present.flat_map(|(kind, label)| with_length([&[kind, 0, 0, 0], &label[..]].concat(), 2..4)).collect()
+    present.flat_map(|(kind, label)| KadHeader { kind }.followed_by(label.clone())).collect()
 }
 
 /// The key in a Set Data Encryption page, or `None` if the page turns encryption off.
-fn parse_key(page: &[u8], loaded: bool) -> Result<Option<Box<Key>>> {
-    let encrypts = match page[6] {
+fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Box<Key>>, Field> {
+    let page = SetDataEncryption::parse(list);
+    let encrypts = match page.encryption_mode {
         0 => false,
         ENCRYPT => true,
-        _ => return Err(Failure::in_list(6)),
+        _ => return Err(SetDataEncryption::encryption_mode),
     };
-    let decryption = match page[7] {
-        0 => Decryption::Off,
-        2 => Decryption::Only,
-        3 => Decryption::Mixed,
-        _ => return Err(Failure::in_list(7)),
-    };
+    let modes = [Decryption::Off, Decryption::Only, Decryption::Mixed];
+    let decryption =
+        modes.into_iter().find(|mode| *mode as u8 == page.decryption_mode).ok_or(SetDataEncryption::decryption_mode)?;
     if !encrypts && decryption == Decryption::Off {
         return Ok(None);
     }
-    let (checks_mode, allows_raw_reads) = (page.bit(5, 7), matches!(page[5] >> 4 & 0x03, 1 | 2));
-    let (clear_on_unload, other_options) = (page.bit(5, 2), page[5] & 0x0B != 0);
-    if checks_mode || allows_raw_reads || other_options || clear_on_unload && !loaded {
-        return Err(Failure::in_list(5));
+    let (checks_mode, allows_raw_reads) = (page.ceem >= 2, matches!(page.rdmc, 1 | 2));
+    if checks_mode || allows_raw_reads || page.sdk || page.clear_with_reservation || page.ckod && !loaded {
+        return Err(SetDataEncryption::ceem);
     }
     // `stenc` sends index 0 unless it is told another, and there is only one algorithm to mean.
-    if page[8] > ALGORITHM_INDEX {
-        return Err(Failure::in_list(8));
+    if page.algorithm_index > ALGORITHM_INDEX {
+        return Err(SetDataEncryption::algorithm_index);
     }
-    if page[9] != 0 {
-        return Err(Failure::in_list(9));
+    if page.key_format != PLAIN_KEY {
+        return Err(SetDataEncryption::key_format);
     }
-    let key_end = 20 + page.count(18..20);
-    let cipher = page.get(20..key_end).and_then(Cipher::new).ok_or(Failure::in_list(18))?;
-    let labels = parse_labels(page, key_end)?;
-    Ok(Some(Box::new(Key { cipher, labels, encrypts, decryption, clear_on_unload })))
+    let key = SetDataEncryption::LENGTH..SetDataEncryption::LENGTH + page.key_length;
+    let cipher = list.get(key.clone()).and_then(Cipher::new).ok_or(SetDataEncryption::key_length)?;
+    let labels = parse_labels(list, key.end)?;
+    Ok(Some(Box::new(Key { cipher, labels, encrypts, decryption, clear_on_unload: page.ckod })))
 }
 
-fn parse_labels(page: &[u8], mut at: usize) -> Result<KeyLabels> {
+fn parse_labels(list: &[u8], mut at: usize) -> std::result::Result<KeyLabels, Field> {
     let mut labels = KeyLabels::default();
-    while at < page.len() {
-        let (label, longest) = match page[at] {
-            0 => (&mut labels.unauthenticated, MAX_UNAUTHENTICATED_LABEL),
-            1 => (&mut labels.authenticated, MAX_AUTHENTICATED_LABEL),
-            _ => return Err(Failure::in_list(at)),
+    while let Some(rest @ [_, ..]) = list.get(at..) {
+        let (label, longest) = match KadHeader::parse(rest).kind {
+            UNAUTHENTICATED => (&mut labels.unauthenticated, MAX_UNAUTHENTICATED),
+            AUTHENTICATED => (&mut labels.authenticated, MAX_AUTHENTICATED),
+            _ => return Err(KadHeader::kind.after(at)),
         };
-        let end = at + 4 + page.count(at + 2..at + 4);
-        let value = page.get(at + 4..end).filter(|value| value.len() <= longest);
-        *label = value.ok_or(Failure::in_list(at + 2))?.to_vec();
-        at = end;
+        let value =
+            KadHeader::whole(rest).map(|whole| &whole[KadHeader::LENGTH..]).filter(|value| value.len() <= longest);
+        *label = value.ok_or(KadHeader::LENGTH_FIELD.after(at))?.to_vec();
+        at += KadHeader::LENGTH + label.len();
     }
     Ok(labels)
 }

@@ -1,13 +1,14 @@
 //! WRITE, WRITE FILEMARKS, ERASE and ALLOW OVERWRITE.
 
-use super::Drive;
 use super::buffering::with_residue;
-use super::limits::Shape;
-use super::modes::GUARD;
-use super::mounted::Overwrite;
-use crate::device::Alerts;
+use super::drive::Drive;
+use super::limits::TransferLength;
+use super::settings::GUARD;
+use super::volume::Overwrite;
+use crate::device::alerts::Alerts;
 use crate::media::{RECORD_HEADER, crc32c};
-use crate::scsi::{Command, Failure, Fields, InitiatorId, Result, Sense};
+use crate::scsi::ssc::{AllowOverwrite, Erase6, Write6, WriteFilemarks6};
+use crate::scsi::{Command, Failure, Nexus, Result, Sense};
 
 const MAX_FILEMARKS: usize = 1 << 20;
 
@@ -20,42 +21,42 @@ enum Item {
 
 /// The blocks or filemarks of one command.
 struct Series<'a> {
-    shape: &'a Shape,
+    transfer: &'a TransferLength,
     item: Item,
     /// They must be durable before the command is answered.
     flushes: bool,
 }
 
 impl Drive {
-    pub(super) fn write(&mut self, command: &mut Command) -> Result {
-        let shape = self.shape(command)?;
-        let guard = if self.nexus_settings(command.from).guard_writes { GUARD } else { 0 };
-        let length = shape.length.saturating_sub(guard);
-        if shape.blocks > 0 && !self.model.block_lengths.contains(&length) {
-            return Err(Failure::in_cdb(2));
+    pub(super) fn write(&mut self, command: &mut Command, cdb: Write6) -> Result {
+        let transfer = self.transfer_length(command.nexus, cdb.fixed, cdb.transfer_length)?;
+        let guard = if self.nexus_settings(command.nexus).guard_writes { GUARD } else { 0 };
+        let length = transfer.length.saturating_sub(guard);
+        if transfer.blocks > 0 && !self.model.block_lengths.contains(&length) {
+            return Err(Failure::in_cdb(Write6::transfer_length));
         }
-        let size = shape.transfer()?;
-        self.tape()?;
-        if shape.blocks == 0 {
+        let size = transfer.bytes()?;
+        self.volume()?;
+        if transfer.blocks == 0 {
             return Ok(());
         }
         command.expect_offered(size)?;
-        let series = Series { shape: &shape, item: Item::Block, flushes: self.settings.buffered_mode == 0 };
-        self.write_series(command.from, series, |drive| {
-            drive.receive_block(command, shape.length, length)?;
-            drive.append(Item::Block, length, command.from)
+        let series = Series { transfer: &transfer, item: Item::Block, flushes: self.settings.buffered_mode == 0 };
+        self.write_series(command.nexus, series, |drive| {
+            drive.receive_block(command, transfer.length, length)?;
+            drive.append(Item::Block, length, command.nexus)
         })
     }
 
-    pub(super) fn write_filemarks(&mut self, command: &mut Command) -> Result {
-        let (immediate, count, from) = (command.cdb.bit(1, 0), command.cdb.count(2..5), command.from);
+    pub(super) fn write_filemarks(&mut self, command: &mut Command, cdb: WriteFilemarks6) -> Result {
+        let (immediate, count, from) = (cdb.immed, cdb.count, command.nexus);
         if count > MAX_FILEMARKS {
-            return Err(Failure::in_cdb(2));
+            return Err(Failure::in_cdb(WriteFilemarks6::count));
         }
         if immediate && self.settings.buffered_mode == 0 {
-            return Err(Failure::in_cdb_bit(1, 0));
+            return Err(Failure::in_cdb(WriteFilemarks6::immed));
         }
-        if self.tape()?.write_failed {
+        if self.volume()?.write_failed {
             return Err(Sense::WRITE_ERROR.into());
         }
         if count == 0 {
@@ -63,43 +64,43 @@ impl Drive {
             self.check_position_known(from)?;
             return if immediate { Ok(()) } else { self.synchronize(from) };
         }
-        let shape = &Shape { fixed: true, blocks: count, length: 0 };
-        let series = Series { shape, item: Item::Filemark, flushes: !immediate };
+        let transfer = &TransferLength { fixed: true, blocks: count, length: 0 };
+        let series = Series { transfer, item: Item::Filemark, flushes: !immediate };
         self.write_series(from, series, |drive| drive.append(Item::Filemark, 0, from))
     }
 
     /// Writes each object through `write_one`, and reports a warning that they crossed.
     fn write_series(
         &mut self,
-        from: InitiatorId,
-        Series { shape, item, flushes }: Series,
+        from: Nexus,
+        Series { transfer, item, flushes }: Series,
         mut write_one: impl FnMut(&mut Self) -> Result,
     ) -> Result {
         self.check_writable_here(from)?;
         let margin = self.settings.warning_margin();
-        let tape = self.tape()?;
-        let (start, was_warned) = (tape.at, tape.is_past_warning(margin));
-        let holds_others = tape.buffer.writers.keys().any(|writer| *writer != from);
-        if holds_others && self.settings.buffered_mode == 2 || self.lost_in_restart.contains(&from) {
+        let volume = self.volume()?;
+        let (start, was_warned) = (volume.at, volume.is_past_warning(margin));
+        let holds_others = volume.buffer.writers.keys().any(|writer| *writer != from);
+        if holds_others && self.settings.buffered_mode == 2 || self.lost_in_restart.contains(&from.initiator) {
             self.synchronize(from)?;
         }
         let mut accepted = 0;
-        let written = (0..shape.blocks).try_for_each(|_| write_one(self).map(|()| accepted += 1));
-        let written = if flushes { self.flush_buffer().and(written) } else { written };
-        let tape = self.tape()?;
-        let kept = tape.at.object.saturating_sub(start.object) as usize;
-        if kept > 0 && tape.buffer.objects > 0 {
-            self.accept_writes(from, (item == Item::Block).then_some(shape.fixed))?;
+        let written = (0..transfer.blocks).try_for_each(|_| write_one(self).map(|()| accepted += 1));
+        let written = if flushes { self.flush().and(written) } else { written };
+        let volume = self.volume()?;
+        let kept = volume.at.object.saturating_sub(start.object) as usize;
+        if kept > 0 && volume.buffer.objects > 0 {
+            self.accept_writes(from, (item == Item::Block).then_some(transfer.fixed))?;
         }
         written.map_err(|failure| match self.take_deferred_error(from) {
             // Its residue has counted the blocks of this command that had reached the buffer.
-            Some(deferred) => with_residue(deferred, shape.residue(accepted)),
-            None => with_residue(failure, shape.residue(kept)),
+            Some(deferred) => with_residue(deferred, transfer.residue(accepted)),
+            None => with_residue(failure, transfer.residue(kept)),
         })?;
-        let tape = self.tape()?;
-        let warning = match tape.is_past_warning(0) {
+        let volume = self.volume()?;
+        let warning = match volume.is_past_warning(0) {
             true => Sense::EARLY_WARNING,
-            false if tape.is_past_warning(margin) && !was_warned => Sense::PROGRAMMABLE_WARNING,
+            false if volume.is_past_warning(margin) && !was_warned => Sense::PROGRAMMABLE_WARNING,
             false => return Ok(()),
         };
         Err(warning.with_end_of_medium(true).with_information(0).into())
@@ -117,71 +118,75 @@ impl Drive {
         if self.settings.compression {
             self.block.compress();
         }
-        self.encryption.encrypt(&mut self.block, command.from)
+        self.encryption.encrypt(&mut self.block, command.nexus)
     }
 
-    fn append(&mut self, item: Item, length: usize, from: InitiatorId) -> Result {
-        let tape = self.tape.as_mut().ok_or(Sense::NO_MEDIUM)?;
+    fn append(&mut self, item: Item, length: usize, from: Nexus) -> Result {
+        let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
         let block = (item == Item::Block).then_some(&mut self.block);
         let footprint = block.as_ref().map_or(RECORD_HEADER as u64, |block| block.footprint());
-        let at = tape.at;
-        if at.offset + footprint > tape.capacity(tape.partition) {
+        let at = volume.at;
+        if at.offset + footprint > volume.capacity(volume.partition) {
             return Err(Sense::VOLUME_OVERFLOW.with_end_of_medium(true).into());
         }
-        if let Err(error) = tape.records().write(at, block) {
+        if let Err(error) = volume.records().write(at, block) {
             return Err(self.lose_writes(&error));
         }
-        tape.move_to(tape.end(), from);
-        tape.buffer.objects += 1;
-        tape.buffer.bytes += length as u64;
+        volume.move_to(volume.end(), from);
+        volume.buffer.objects += 1;
+        volume.buffer.bytes += length as u64;
         self.counters.load.written.bytes += length as u64;
         self.counters.load.written_to_tape += footprint - RECORD_HEADER as u64;
         Ok(())
     }
 
     /// A long erase does no more than a short one: cutting the file leaves nothing to read.
-    pub(super) fn erase(&mut self, command: &mut Command) -> Result {
-        self.check_writable_here(command.from)?;
-        self.synchronize(command.from)?;
-        let tape = self.tape()?;
-        let at = tape.at;
-        tape.overwrite = None;
-        match at == tape.end() {
+    pub(super) fn erase(&mut self, command: &mut Command, _: Erase6) -> Result {
+        self.check_writable_here(command.nexus)?;
+        self.synchronize(command.nexus)?;
+        let volume = self.volume()?;
+        let at = volume.at;
+        volume.overwrite = None;
+        match at == volume.end() {
             true => Ok(()),
-            false => tape.records().truncate(at).map_err(|error| self.lose_writes(&error)),
+            false => volume.records().truncate(at).map_err(|error| self.lose_writes(&error)),
         }
     }
 
-    pub(super) fn allow_overwrite(&mut self, command: &mut Command) -> Result {
-        let (cdb, tape) = (&command.cdb, self.tape()?);
-        let is_here = (cdb.count(3..4), cdb.number(4..12)) == (tape.partition, tape.at.object);
-        tape.overwrite = None;
-        tape.overwrite = match cdb[2] {
-            0 => None,
-            1 if is_here => Some(Overwrite::Here),
-            1 => return Err(Sense::POSITION_ERROR.into()),
-            2 => Some(Overwrite::Format),
-            _ => return Err(Failure::in_cdb_bit(2, 3)),
+    pub(super) fn allow_overwrite(&mut self, _: &mut Command, cdb: AllowOverwrite) -> Result {
+        const DISABLED: u8 = 0;
+        const CURRENT_POSITION: u8 = 1;
+        const FORMAT: u8 = 2;
+        let volume = self.volume()?;
+        volume.overwrite = None;
+        volume.overwrite = match cdb.allow {
+            DISABLED => None,
+            CURRENT_POSITION if (cdb.partition, cdb.object) == (volume.partition, volume.at.object) => {
+                Some(Overwrite::Here)
+            }
+            CURRENT_POSITION => return Err(Sense::POSITION_ERROR.into()),
+            FORMAT => Some(Overwrite::Format),
+            _ => return Err(Failure::in_cdb(AllowOverwrite::allow)),
         };
         Ok(())
     }
 
-    fn check_writable_here(&mut self, from: InitiatorId) -> Result {
-        let tape = self.tape()?;
-        let (destroys, failed) = (tape.at != tape.end(), tape.write_failed);
+    fn check_writable_here(&mut self, from: Nexus) -> Result {
+        let volume = self.volume()?;
+        let (destroys, failed) = (volume.at != volume.end(), volume.write_failed);
         self.check_writable(from, destroys.then_some(Overwrite::Here))?;
         (!failed).then_some(()).ok_or(Sense::WRITE_ERROR.into())
     }
 
     /// Checks for a command that writes, and that destroys data in the given way, if any.
-    pub(super) fn check_writable(&mut self, from: InitiatorId, destroys: Option<Overwrite>) -> Result {
+    pub(super) fn check_writable(&mut self, from: Nexus, destroys: Option<Overwrite>) -> Result {
         self.check_tab()?;
         self.check_position_known(from)?;
-        let tape = self.tape.as_ref().ok_or(Sense::NO_MEDIUM)?;
-        let refusal = if destroys.is_some() && tape.cartridge.label.worm {
+        let volume = self.volume.as_ref().ok_or(Sense::NO_MEDIUM)?;
+        let refusal = if destroys.is_some() && volume.cartridge.label.worm {
             self.alerts.raise(Alerts::WORM_OVERWRITE);
             Sense::WORM_OVERWRITE
-        } else if destroys.is_some() && self.settings.append_only && tape.overwrite != destroys {
+        } else if destroys.is_some() && self.settings.append_only && volume.overwrite != destroys {
             Sense::APPEND_ONLY
         } else {
             return Ok(());
@@ -189,17 +194,17 @@ impl Drive {
         Err(refusal.into())
     }
 
-    fn check_position_known(&mut self, from: InitiatorId) -> Result {
-        if self.stale.contains(&from) {
+    fn check_position_known(&mut self, from: Nexus) -> Result {
+        if self.position_lost.contains(&from.initiator) {
             // This failure tells it enough.
-            self.lost_in_restart.remove(&from);
+            self.lost_in_restart.remove(&from.initiator);
             return Err(Sense::POSITION_LOST.into());
         }
         Ok(())
     }
 
     pub(super) fn check_tab(&mut self) -> Result {
-        if self.tape()?.cartridge.is_protected() {
+        if self.volume()?.cartridge.is_protected() {
             self.alerts.raise(Alerts::WRITE_PROTECT);
             return Err(Sense::WRITE_PROTECTED.into());
         }

@@ -3,8 +3,12 @@
 use std::fmt;
 use std::io::{BufRead, Write};
 
-use super::{ImageError, Item, Reader, Writer};
-use crate::media::{self, Block, Cartridge, Object, Partition, Position, RECORD_HEADER};
+use super::codec::{Reader, Writer};
+use super::stream::{ImageError, Item};
+use crate::media;
+use crate::media::block::{Block, RECORD_HEADER};
+use crate::media::cartridge::Cartridge;
+use crate::media::partition::{Object, Partition, Position};
 
 #[derive(Debug, thiserror::Error)]
 pub enum TransferError {
@@ -19,13 +23,13 @@ pub enum TransferError {
 }
 
 #[derive(Default)]
-pub struct Tally {
+pub struct Totals {
     blocks: u64,
     bad_blocks: u64,
     filemarks: u64,
 }
 
-impl Tally {
+impl Totals {
     fn count(&mut self, item: Item) {
         *match item {
             Item::Block(_) => &mut self.blocks,
@@ -35,7 +39,7 @@ impl Tally {
     }
 }
 
-impl fmt::Display for Tally {
+impl fmt::Display for Totals {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "blocks {}, filemarks {}", self.blocks, self.filemarks)?;
         if self.bad_blocks > 0 { write!(f, ", unreadable blocks marked as bad {}", self.bad_blocks) } else { Ok(()) }
@@ -43,12 +47,12 @@ impl fmt::Display for Tally {
 }
 
 /// Fills a blank cartridge, compressing as a drive does by default.
-pub fn import(image: &mut Reader<impl BufRead>, cartridge: &mut Cartridge) -> Result<Tally, TransferError> {
+pub fn import(image: &mut Reader<impl BufRead>, cartridge: &mut Cartridge) -> Result<Totals, TransferError> {
     let (capacity, partition) = (cartridge.label.capacity, &mut cartridge.partitions[0]);
-    let (mut block, mut tally) = (Block::default(), Tally::default());
+    let (mut block, mut totals) = (Block::default(), Totals::default());
     loop {
         let offset = image.offset();
-        let Some(item) = image.next_item()? else { return Ok(tally) };
+        let Some(item) = image.next_item()? else { return Ok(totals) };
         let block = match item {
             Item::Filemark => None,
             Item::Block(data) | Item::BadBlock(data) => {
@@ -63,7 +67,7 @@ pub fn import(image: &mut Reader<impl BufRead>, cartridge: &mut Cartridge) -> Re
         }
         partition.write(partition.end(), block)?;
         partition.store_batch()?;
-        tally.count(item);
+        totals.count(item);
     }
 }
 
@@ -72,13 +76,13 @@ pub fn export(
     partition: &mut Partition,
     mut image: Writer<impl Write>,
     progress: &dyn Fn(u64),
-) -> Result<Tally, TransferError> {
-    let (mut block, mut tally, mut at) = (Block::default(), Tally::default(), Position::default());
+) -> Result<Totals, TransferError> {
+    let (mut block, mut totals, mut at) = (Block::default(), Totals::default(), Position::default());
     loop {
         let (object, next) = partition.read(at, &mut block)?;
         let is_bad = block.bad;
         let item = match object {
-            Object::EndOfData => return Ok(image.finish().map(|_| tally)?),
+            Object::EndOfData => return Ok(image.finish().map(|_| totals)?),
             Object::Filemark => Item::Filemark,
             Object::Block if block.is_encrypted() => return Err(TransferError::Encrypted(at.object)),
             Object::Block => match (block.expand(), is_bad) {
@@ -89,7 +93,7 @@ pub fn export(
             Object::Damaged => Item::BadBlock(&[]),
         };
         image.write(item)?;
-        tally.count(item);
+        totals.count(item);
         progress(next.offset.saturating_sub(at.offset));
         at = next;
     }

@@ -8,9 +8,10 @@ use std::path::Path;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::{Position, placed_checksum};
-use crate::media::folder::Blob;
-use crate::media::{Error, Result};
+use super::position::Position;
+use crate::media::checksum::placed_checksum;
+use crate::media::directory::StoredFile;
+use crate::media::error::{Error, Result};
 
 const MAGIC: [u8; 8] = *b"VTAPEDAT";
 const VERSION: u32 = 1;
@@ -61,7 +62,7 @@ impl Slot {
 pub struct Slots([Option<Commit>; 2]);
 
 impl Slots {
-    pub fn read(data: &dyn Blob, salt: u32, path: &Path) -> Result<Self> {
+    pub fn read(data: &dyn StoredFile, salt: u32, path: &Path) -> Result<Self> {
         let mut slots = [Slot::new_zeroed(), Slot::new_zeroed()];
         for (slot, offset) in slots.iter_mut().zip(SLOTS) {
             data.read(offset, slot.as_mut_bytes())?;
@@ -85,7 +86,7 @@ impl Slots {
     }
 
     /// Makes both slots hold `commit`, without touching one that does.
-    pub fn mend(&self, data: &dyn Blob, commit: Commit, salt: u32) -> Result {
+    pub fn mend(&self, data: &dyn StoredFile, commit: Commit, salt: u32) -> Result {
         for (held, offset) in self.0.into_iter().zip(SLOTS) {
             if held != Some(commit) {
                 // The good slot may be only in memory, left there by a killed daemon.
@@ -103,7 +104,7 @@ impl Commit {
     ///
     /// `latest_slot` is the one that was written last. A failed sync may have lost it, so it is
     /// overwritten first, while the other is sure to be whole.
-    pub fn write(self, data: &dyn Blob, salt: u32, latest_slot: &mut usize) -> Result {
+    pub fn write(self, data: &dyn StoredFile, salt: u32, latest_slot: &mut usize) -> Result {
         let slot = Slot::new(self, salt);
         for number in [*latest_slot, 1 - *latest_slot] {
             data.sync()?;

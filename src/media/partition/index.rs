@@ -3,9 +3,10 @@
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::{Position, placed_checksum};
-use crate::media::Result;
-use crate::media::folder::Blob;
+use super::position::Position;
+use crate::media::checksum::placed_checksum;
+use crate::media::directory::StoredFile;
+use crate::media::error::Result;
 
 const ENTRY: u64 = size_of::<Entry>() as u64;
 const BATCH: usize = 1024;
@@ -33,7 +34,7 @@ impl Entry {
 }
 
 pub struct Index {
-    file: Box<dyn Blob>,
+    file: Box<dyn StoredFile>,
     salt: u32,
     /// The entries in the file. Those in `pending` follow them.
     written: u64,
@@ -43,7 +44,7 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn new(file: Box<dyn Blob>, salt: u32, objects: u64) -> Self {
+    pub fn new(file: Box<dyn StoredFile>, salt: u32, objects: u64) -> Self {
         Self { file, salt, written: objects, pending: Vec::new(), reserved: 0 }
     }
 

@@ -1,8 +1,10 @@
 //! Reading objects and finding positions.
 
+use super::position::Position;
 use super::record::Header;
-use super::{Partition, Position};
-use crate::media::{Block, Result};
+use super::state::Partition;
+use crate::media::block::Block;
+use crate::media::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Object {

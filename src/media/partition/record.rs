@@ -3,10 +3,13 @@
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::{DataFile, Position};
-use crate::media::{Block, MAX_BLOCK, crc32c};
+use super::data_file::DataFile;
+use super::position::Position;
+use crate::media::block::{Block, MAX_BLOCK, RECORD_HEADER};
+use crate::media::checksum::{crc32c, placed_checksum};
 
-pub const RECORD_HEADER: usize = size_of::<Header>();
+const _: () = assert!(size_of::<Header>() == RECORD_HEADER);
+
 pub const MAGIC: [u8; 4] = *b"VTRC";
 
 /// The most that encryption adds to a block.
@@ -54,7 +57,7 @@ impl Header {
     }
 
     fn due_checksum(&self, offset: u64, salt: u32) -> u32 {
-        super::placed_checksum(&self.as_bytes()[..RECORD_HEADER - 4], offset, salt)
+        placed_checksum(&self.as_bytes()[..RECORD_HEADER - 4], offset, salt)
     }
 
     /// The header at `offset`, if a whole one is there.

@@ -1,8 +1,11 @@
 //! Finds the records in the data file alone, for when the index or the commit is lost.
 
+use super::data_file::DataFile;
+use super::position::Position;
 use super::record::{Header, MAGIC};
-use super::{DataFile, Position, RECORD_HEADER};
-use crate::media::Result;
+use crate::media::block::RECORD_HEADER;
+use crate::media::error::Result;
+use crate::media::label::MAX_CAPACITY;
 
 const SEARCH_WINDOW: u64 = 64 << 10;
 
@@ -48,4 +51,15 @@ fn next_header(data: &DataFile, from: Position, limit: Option<Position>) -> Opti
         candidates.find_map(|(offset, _)| header_at(offset))
     };
     (from.offset..end).step_by(SEARCH_WINDOW as usize).find_map(search)
+}
+
+/// The end of data by the records alone. A remainder counts as one damaged block, so that
+/// damage is not mistaken for the end.
+pub fn guess_end(data: &DataFile) -> Result<Position> {
+    let size = data.records_size()?.min(MAX_CAPACITY);
+    let mut end = scan(data, None, &mut |_| Ok(()))?;
+    if size >= end.offset + RECORD_HEADER as u64 {
+        (end.object, end.offset) = (end.object + 1, size);
+    }
+    Ok(end)
 }

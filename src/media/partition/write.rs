@@ -5,9 +5,11 @@
 use zerocopy::IntoBytes;
 
 use super::commit::{Commit, RECORDS_START};
+use super::position::Position;
 use super::record::Header;
-use super::{Partition, Position, RECORD_HEADER};
-use crate::media::{Block, Result};
+use super::state::Partition;
+use crate::media::block::{Block, RECORD_HEADER};
+use crate::media::error::Result;
 
 /// A stream is written in aligned pieces of this size, for which the kernel can use large pages.
 const BATCH: u64 = 256 << 10;

@@ -62,5 +62,5 @@ fn blank_cartridge() -> Simulation {
 }
 
 fn open(disk: &Simulation) -> Result<Cartridge> {
-    Cartridge::open(disk.folder(), None)
+    Cartridge::open(disk.directory(), None)
 }

@@ -3,8 +3,8 @@
 use fastrand::Rng;
 
 use super::{Item, assert_atomic, blank_cartridge, open, read_all};
-use crate::media::simulation::{Mishap, Operation, Simulation};
-use crate::media::{Attribute, Cartridge, DiskImage, Inventory, Name, Place, Whereabouts};
+use crate::media::simulation::{Interruption, Operation, Simulation};
+use crate::media::{Attribute, Cartridge, DiskImage, Inventory, Location, Name, Place};
 
 /// What a tape may hold after a crash.
 #[derive(Clone)]
@@ -32,18 +32,18 @@ struct Job {
 }
 
 impl Job {
-    fn run(seed: u64, mishap: Option<Mishap>) {
+    fn run(seed: u64, interruption: Option<Interruption>) {
         println!("seed {seed}");
         let (disk, mut rng) = (blank_cartridge(), Rng::with_seed(seed));
         let cartridge = open(&disk).unwrap();
         let due = disk.now() + rng.usize(..40);
-        disk.0.lock().mishap = mishap.map(|mishap| (due, mishap));
+        disk.0.lock().interruption = interruption.map(|interruption| (due, interruption));
         let promise = Promise { versions: vec![Vec::new()], durable: 0 };
         let mut job = Self { disk, cartridge, tape: Vec::new(), promise, rng };
         for _ in 0..30 {
             let start = job.disk.now();
             let (meanwhile, succeeded) = job.step();
-            if !succeeded && mishap == Some(Mishap::Kill) {
+            if !succeeded && interruption == Some(Interruption::Kill) {
                 job.restart();
             }
             (start..job.disk.now()).for_each(|moment| job.crash(moment, &meanwhile));
@@ -80,7 +80,7 @@ impl Job {
     }
 
     fn restart(&mut self) {
-        self.disk.0.lock().mishap = None;
+        self.disk.0.lock().interruption = None;
         self.cartridge = open(&self.disk).unwrap();
         self.tape = read_all(&mut self.cartridge.partitions[0]).unwrap();
         self.promise.check(&self.tape);
@@ -101,12 +101,12 @@ fn a_tape_is_a_clean_prefix_with_all_that_was_synchronized() {
 
 #[test]
 fn that_holds_after_a_failed_write_or_sync() {
-    (100..500).for_each(|seed| Job::run(seed, Some(Mishap::Error)));
+    (100..500).for_each(|seed| Job::run(seed, Some(Interruption::Error)));
 }
 
 #[test]
 fn that_holds_after_a_kill_and_a_restart() {
-    (500..700).for_each(|seed| Job::run(seed, Some(Mishap::Kill)));
+    (500..700).for_each(|seed| Job::run(seed, Some(Interruption::Kill)));
 }
 
 /// Runs `act` once for each of its operations, with that one failing. It gets a fresh disk each time.
@@ -114,7 +114,7 @@ fn with_each_operation_failing<T>(prepare: impl Fn() -> (Simulation, T), act: im
     for delay in 0.. {
         let (disk, subject) = prepare();
         let due = disk.now() + delay;
-        disk.0.lock().mishap = Some((due, Mishap::Error));
+        disk.0.lock().interruption = Some((due, Interruption::Error));
         act(&disk, subject);
         if disk.now() <= due {
             assert_ne!(delay, 0);
@@ -152,19 +152,19 @@ fn a_disk_whose_sync_failed_keeps_saying_so() {
     let mut image = DiskImage::open(&disk, "disk.img", 4096).unwrap();
     image.write(0, &[1; 512]).unwrap();
     let due = disk.now();
-    disk.0.lock().mishap = Some((due, Mishap::Error));
+    disk.0.lock().interruption = Some((due, Interruption::Error));
     assert!(image.sync().is_err() && image.sync().is_err());
 }
 
-fn put(barcode: &str, drive: &str) -> (Name, Whereabouts) {
-    (barcode.parse().unwrap(), Whereabouts::placed(Place::drive(&drive.parse().unwrap())))
+fn put(barcode: &str, drive: &str) -> (Name, Location) {
+    (barcode.parse().unwrap(), Location::placed(Place::drive(&drive.parse().unwrap())))
 }
 
 #[test]
 fn a_cartridge_is_never_in_two_places_or_in_none() {
     let disk = Simulation::default();
-    let mut inventory = Inventory::load(disk.folder()).unwrap();
-    let read = |disk: &Simulation| Inventory::load(disk.folder()).unwrap().cartridges().clone();
+    let mut inventory = Inventory::load(disk.directory()).unwrap();
+    let read = |disk: &Simulation| Inventory::load(disk.directory()).unwrap().cartridges().clone();
     for moves in [[put("A", "x"), put("B", "y")], [put("A", "y"), put("B", "x")], [put("A", "z"), put("B", "y")]] {
         assert_atomic(&disk, read, || inventory.record(moves).unwrap());
     }
@@ -174,7 +174,7 @@ fn a_cartridge_is_never_in_two_places_or_in_none() {
 fn a_change_that_cannot_be_saved_leaves_the_old_state_in_memory_and_on_disk() {
     let prepare = || {
         let disk = Simulation::default();
-        let mut inventory = Inventory::load(disk.folder()).unwrap();
+        let mut inventory = Inventory::load(disk.directory()).unwrap();
         inventory.record([put("A", "x")]).unwrap();
         (disk, inventory)
     };
@@ -183,7 +183,7 @@ fn a_change_that_cannot_be_saved_leaves_the_old_state_in_memory_and_on_disk() {
         assert_eq!(*inventory.cartridges(), expected);
         for seed in 0..20 {
             let restarted = disk.after_power_loss(disk.now(), &mut Rng::with_seed(seed));
-            assert_eq!(*Inventory::load(restarted.folder()).unwrap().cartridges(), expected);
+            assert_eq!(*Inventory::load(restarted.directory()).unwrap().cartridges(), expected);
         }
     });
 }

@@ -21,7 +21,7 @@ impl Simulation {
         let (mut disk, mut unsynced) = (Disk::default(), Vec::<&Operation>::new());
         let mut settle = |mut operations: Vec<&Operation>, synced: bool| {
             if !synced && rng.bool() {
-                // The names of one folder change in order.
+                // The names of one directory change in order.
                 operations.sort_by_cached_key(|operation| scope(operation).map(|_| rng.u64(..)));
             }
             for operation in operations {
@@ -43,7 +43,7 @@ impl Simulation {
     }
 }
 
-/// The file whose sync covers the operation. `None` is the folder.
+/// The file whose sync covers the operation. `None` is the directory.
 fn scope(operation: &Operation) -> Option<Inode> {
     match operation {
         Operation::Write { file, .. } | Operation::Resize { file, .. } => Some(*file),

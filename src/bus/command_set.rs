@@ -1,0 +1,89 @@
+//! A logical unit's commands: those that every unit has and its device's, cut down to the model's.
+
+use crate::device::models::Profile;
+use crate::scsi::access::{EXEMPT, PERSISTENT, READ, RELEASE, RESERVE};
+use crate::scsi::spc::{
+    Inquiry, PersistentReserveIn, PersistentReserveOut, Release6, ReportLuns, ReportOpcodes, RequestSense, Reserve6,
+    Reserve10,
+};
+use crate::scsi::{Access, Cdb, CdbHeader, CommandInfo, Failure, Operation, Result, Sense, op};
+
+/// Who carries a command out. All but the device's pass the task set by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Server {
+    Device,
+    Inquiry,
+    RequestSense,
+    ReportLuns,
+    ReportOpcodes,
+    Reserve,
+    Release,
+    PersistentIn,
+    PersistentOut,
+}
+
+const fn persistent_in(operation: Operation) -> (CommandInfo, Server) {
+    (CommandInfo::new::<PersistentReserveIn>(operation, PERSISTENT), Server::PersistentIn)
+}
+
+const fn persistent_out(operation: Operation) -> (CommandInfo, Server) {
+    (CommandInfo::new::<PersistentReserveOut>(operation, PERSISTENT), Server::PersistentOut)
+}
+
+const TABLE: &[(CommandInfo, Server)] = &[
+    (CommandInfo::new::<Inquiry>(op::INQUIRY, EXEMPT), Server::Inquiry),
+    (CommandInfo::new::<RequestSense>(op::REQUEST_SENSE, EXEMPT), Server::RequestSense),
+    (CommandInfo::new::<ReportLuns>(op::REPORT_LUNS, EXEMPT), Server::ReportLuns),
+    (CommandInfo::new::<ReportOpcodes>(op::REPORT_SUPPORTED_OPERATION_CODES, READ), Server::ReportOpcodes),
+    (CommandInfo::new::<Reserve6>(op::RESERVE_6, RESERVE), Server::Reserve),
+    (CommandInfo::new::<Release6>(op::RELEASE_6, RELEASE), Server::Release),
+    (CommandInfo::new::<Reserve10>(op::RESERVE_10, RESERVE), Server::Reserve),
+    (CommandInfo::new::<Reserve10>(op::RELEASE_10, RELEASE), Server::Release),
+    persistent_in(op::READ_KEYS),
+    persistent_in(op::READ_RESERVATION),
+    persistent_in(op::REPORT_CAPABILITIES),
+    persistent_in(op::READ_FULL_STATUS),
+    persistent_out(op::REGISTER),
+    persistent_out(op::PERSISTENT_RESERVE),
+    persistent_out(op::PERSISTENT_RELEASE),
+    persistent_out(op::CLEAR),
+    persistent_out(op::PREEMPT),
+    persistent_out(op::PREEMPT_AND_ABORT),
+    persistent_out(op::REGISTER_AND_IGNORE),
+    persistent_out(op::REGISTER_AND_MOVE),
+];
+
+/// Sorted by opcode and service action.
+pub struct CommandSet(Vec<(CommandInfo, Server)>);
+
+impl CommandSet {
+    pub fn new(profile: &Profile, of_device: Vec<CommandInfo>) -> Self {
+        let all = TABLE.iter().copied().chain(of_device.into_iter().map(|info| (info, Server::Device)));
+        let mut rows: Vec<_> = all.filter(|(info, _)| profile.has(info.operation)).collect();
+        rows.sort_by_key(|(info, _)| (info.operation.code, info.operation.action));
+        Self(rows)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &CommandInfo> {
+        self.0.iter().map(|(info, _)| info)
+    }
+
+    pub fn with_code(&self, code: u8) -> impl Iterator<Item = &(CommandInfo, Server)> {
+        let first = self.0.partition_point(|(info, _)| info.operation.code < code);
+        self.0[first..].iter().take_while(move |(info, _)| info.operation.code == code)
+    }
+
+    pub fn find(&self, cdb: &Cdb) -> Result<&(CommandInfo, Server)> {
+        let rows = || self.with_code(cdb.opcode());
+        rows().find(|(info, _)| info.operation.matches(cdb)).ok_or_else(|| match rows().next() {
+            Some(_) => Failure::in_cdb(CdbHeader::service_action),
+            None => Sense::INVALID_OPCODE.at_cdb(CdbHeader::opcode).into(),
+        })
+    }
+
+    /// An opcode without a class conflicts with every reservation.
+    pub fn access(&self, cdb: &Cdb) -> Access {
+        let row = self.find(cdb).ok().or_else(|| self.with_code(cdb.opcode()).next());
+        row.map_or(Access::Write, |(info, _)| (info.access)(cdb))
+    }
+}

@@ -1,0 +1,116 @@
+//! The machines on the bus, and their paths to it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use crate::media::Name;
+use crate::scsi::{Failure, InitiatorId, Nexus, Result, TargetPort};
+
+/// What the bus sees when an initiator goes away.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Policy {
+    #[default]
+    HardReset,
+    NexusLoss,
+    PowerCycle,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Departure {
+    /// The driver has gone, and it is too early to say why.
+    DriverStopped,
+    /// A reboot, a reset, a suspend, or a reload of the driver.
+    Reset,
+    PowerOff,
+    /// The daemon has ended the connection because of a fault. The machine may be running on.
+    CutOff,
+}
+
+impl Departure {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::DriverStopped => "VM stopped its driver",
+            Self::Reset => "VM reset",
+            Self::PowerOff => "VM powered off",
+            Self::CutOff => "VM cut off",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum InitiatorState {
+    #[default]
+    Absent,
+    /// The machine is there, and no driver is.
+    Connected,
+    Running,
+    /// Paused, or on its way to a reset.
+    Stopped,
+}
+
+/// A VM or a host. It has a name and one life, however many paths it has.
+pub struct Initiator {
+    pub name: Name,
+    pub id: InitiatorId,
+    pub on_reset: Policy,
+    pub on_power_off: Policy,
+    pub paths: Vec<Path>,
+    pub state: Mutex<InitiatorState>,
+    /// How often it has caused each policy's event.
+    pub caused: Mutex<[u64; 3]>,
+}
+
+/// One I_T nexus, and whether commands can travel over it.
+pub struct Path {
+    pub nexus: Nexus,
+    link_up: AtomicBool,
+}
+
+impl Path {
+    pub fn is_up(&self) -> bool {
+        self.link_up.load(Ordering::SeqCst)
+    }
+
+    /// Returns whether that was a change.
+    pub fn set_link(&self, up: bool) -> bool {
+        self.link_up.swap(up, Ordering::SeqCst) != up
+    }
+}
+
+impl Initiator {
+    pub fn new(name: Name, id: InitiatorId, ports: &[TargetPort], on_reset: Policy, on_power_off: Policy) -> Self {
+        let path =
+            |port: &TargetPort| Path { nexus: Nexus { initiator: id, port: *port }, link_up: AtomicBool::new(true) };
+        let paths = ports.iter().map(path).collect();
+        Self { name, id, on_reset, on_power_off, paths, state: Mutex::default(), caused: Mutex::default() }
+    }
+
+    pub fn nexuses(&self) -> impl Iterator<Item = Nexus> {
+        self.paths.iter().map(|path| path.nexus)
+    }
+
+    pub fn check_link(&self, nexus: Nexus) -> Result {
+        self.paths.iter().any(|path| path.nexus == nexus && path.is_up()).then_some(()).ok_or(Failure::LinkDown)
+    }
+
+    pub fn is_linked(&self) -> bool {
+        self.paths.iter().any(Path::is_up)
+    }
+
+    pub fn policy(&self, departure: Departure) -> Policy {
+        let policy = match departure {
+            Departure::DriverStopped | Departure::Reset => self.on_reset,
+            Departure::PowerOff | Departure::CutOff => self.on_power_off,
+        };
+        // A reset cannot travel over a link that is down.
+        if policy == Policy::HardReset && !self.is_linked() { Policy::NexusLoss } else { policy }
+    }
+
+    pub fn count(&self, policy: Policy) {
+        self.caused.lock()[policy as usize] += 1;
+    }
+}

@@ -1,0 +1,124 @@
+//! The reservation commands: carrying out what the state machines decide.
+
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::admission::Admission;
+use super::events::{EventKind, UnitEvents};
+use super::saved_keys::{NamedKeys, SavedKeys};
+use super::task::Task;
+use super::task_manager::TaskManager;
+use crate::device::Notice;
+use crate::reservation::{Effects, Persistent, PersistentRequest, Reservations, ReserveRequest};
+use crate::scsi::spc::{PersistentReserveIn, PersistentReserveOut, Reserve6};
+use crate::scsi::{Failure, Result, Sense};
+
+/// One admitted command, with what it may need of its unit.
+pub struct ReservationCommand<'a, 'unit> {
+    pub task: &'a mut Task,
+    pub admission: &'a mut MutexGuard<'unit, Admission>,
+    pub tasks: &'a TaskManager,
+    /// Its lock is the turn to change the persistent reservations, and is taken before admission's.
+    pub saved_keys: &'a Mutex<SavedKeys>,
+    pub events: &'a UnitEvents,
+    pub before_waiting: &'a dyn Fn(),
+}
+
+impl ReservationCommand<'_, '_> {
+    pub fn reserve(&mut self) -> Result {
+        let (request, rules, nexus) = (self.reserve_request()?, self.admission.reservations.rules, self.task.id.nexus);
+        let third_party = request.party.third_party.map(|_| request.party.holder());
+        if third_party == Some(nexus) && rules.refuses_self_as_third_party {
+            return Err(Failure::in_cdb(Reserve6::third_party_id));
+        }
+        if rules.reserve_synchronizes {
+            let tasks = self.tasks;
+            self.wait_unlocked(|| {
+                tasks.device().drive().map_or(Ok(()), |drive| drive.flush_for_reserve(nexus, third_party))
+            })?;
+        }
+        self.change(|reservations| reservations.reserve(request))
+    }
+
+    pub fn release(&mut self) -> Result {
+        let request = self.reserve_request()?;
+        self.change(|reservations| reservations.classic.release(&request));
+        Ok(())
+    }
+
+    pub fn persistent_in(&mut self) -> Result {
+        let (Reservations { persistent, rules, .. }, cdb) = (&self.admission.reservations, self.task.cdb);
+        let data = persistent.report(&cdb, &rules.persistent);
+        self.task.command(&AtomicBool::new(false)).reply(&data, cdb.fields::<PersistentReserveIn>().allocation_length)
+    }
+
+    pub fn persistent_out(&mut self) -> Result {
+        let (cdb, attentions) = (self.task.cdb, self.admission.attentions.clone());
+        let list = self.parameters(cdb.fields::<PersistentReserveOut>().parameter_list_length)?;
+        let request = PersistentRequest::parse(self.task.id.nexus, &cdb, &list, &attentions.nexuses())?;
+        let Effects { attentions: told, fenced } = self.commit(&request)?;
+        told.into_iter().for_each(|(nexus, attention)| attentions.raise(nexus, attention));
+        if !fenced.is_empty() {
+            self.tasks.abort(|task| fenced.contains(&task.nexus).then_some(Failure::TaskAborted));
+            fenced.iter().for_each(|victim| self.tasks.notify(Notice::Fenced(*victim)));
+            MutexGuard::unlocked(self.admission, || self.tasks.wait_for_aborts());
+        }
+        Ok(())
+    }
+
+    fn parameters(&mut self, length: usize) -> Result<Vec<u8>> {
+        self.task.command(&AtomicBool::new(false)).parameters(length)
+    }
+
+    fn reserve_request(&mut self) -> Result<ReserveRequest> {
+        let (Reservations { rules, capacity, .. }, cdb) = (&self.admission.reservations, self.task.cdb);
+        let (length, capacity) = (ReserveRequest::list_length(&cdb, rules)?, *capacity);
+        ReserveRequest::parse(self.task.id.nexus, &cdb, &self.parameters(length)?, capacity)
+    }
+
+    /// Makes a change to the reservations, and records it if it is one.
+    fn change<T>(&mut self, change: impl FnOnce(&mut Reservations) -> T) -> T {
+        let Admission { reservations, names, .. } = &mut **self.admission;
+        let before = (reservations.classic.clone(), reservations.persistent.clone());
+        let outcome = change(reservations);
+        if (&reservations.classic, &reservations.persistent) != (&before.0, &before.1) {
+            let text = format!("{}; now {}", self.task.name.unwrap_or_default(), names.summarize(reservations));
+            self.events.record(EventKind::Reservation, &self.task.initiator.name, text);
+        }
+        outcome
+    }
+
+    /// Lets other commands pass meanwhile, so this one has to be checked again.
+    fn wait_unlocked<T>(&mut self, wait: impl FnOnce() -> Result<T>) -> Result<T> {
+        (self.before_waiting)();
+        let outcome = MutexGuard::unlocked(self.admission, wait)?;
+        self.admission.check(self.task, self.tasks).map(|()| outcome)
+    }
+
+    /// Adopts the state after `request` once it is as durable as it has to be.
+    fn commit(&mut self, request: &PersistentRequest) -> Result<Effects> {
+        let (saved_keys, device) = (self.saved_keys, &self.events.device);
+        let mut file = self.wait_unlocked(|| Ok(saved_keys.lock()))?;
+        let before = self.admission.reservations.persistent.clone();
+        let (after, effects) = before.after(request, &self.admission.reservations.rules.persistent)?;
+        if before.aptpl || after.aptpl {
+            let names = self.admission.names.clone();
+            let mut save = |state: &Persistent| {
+                file.update(|keys| *keys = NamedKeys::of(&state.after_power_loss(), &names)).map_err(|error| {
+                    log::error!("{device}: the reservation is unchanged because it cannot be saved: {error}");
+                    Failure::from(Sense::INTERNAL_FAILURE)
+                })
+            };
+            let passed = self.wait_unlocked(|| save(&after));
+            // Only a power cycle changes the state out of turn.
+            let now = self.admission.reservations.persistent.clone();
+            if let Err(failure) = passed.and((now == before).then_some(()).ok_or(Failure::Reset)) {
+                _ = MutexGuard::unlocked(self.admission, || save(&now));
+                return Err(failure);
+            }
+        }
+        self.change(|reservations| reservations.persistent = after);
+        Ok(effects)
+    }
+}

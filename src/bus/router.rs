@@ -1,0 +1,181 @@
+//! The bus: which units and initiators are on it, and the resets that reach several units.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use parking_lot::Mutex;
+
+use super::events::{EventKind, Events};
+use super::initiator::{Initiator, Policy};
+use super::names::Names;
+use super::primary::Lun;
+use super::unit::{Address, LogicalUnit};
+use crate::device::{Notice, Reset};
+use crate::scsi::spc::DeviceType;
+use crate::scsi::{Result, Sense};
+
+/// What is on the bus at one moment. A change makes a new one, so commands are routed without a lock.
+#[derive(Clone, Default)]
+pub struct Topology {
+    pub initiators: Vec<Arc<Initiator>>,
+    pub units: BTreeMap<Address, Arc<LogicalUnit>>,
+}
+
+impl Topology {
+    pub fn units(&self) -> impl Iterator<Item = &LogicalUnit> {
+        self.units.values().map(Arc::as_ref)
+    }
+
+    pub fn target(&self, target: u8) -> impl Iterator<Item = &LogicalUnit> {
+        self.units.range(Address { target, lun: 0 }..=Address { target, lun: u16::MAX }).map(|(_, unit)| &**unit)
+    }
+
+    pub fn names(&self) -> Names {
+        Names::from(&self.initiators[..])
+    }
+
+    pub(super) fn luns(&self, target: u8) -> Vec<Lun> {
+        let lun = |LogicalUnit { settings, .. }: &LogicalUnit| Lun {
+            number: settings.address.lun,
+            hidden_from_firmware: settings.hidden_from_firmware,
+        };
+        self.target(target).map(lun).collect()
+    }
+
+    fn announce_luns(&self, target: u8) {
+        let luns = self.luns(target);
+        self.target(target).for_each(|unit| unit.luns.lock().clone_from(&luns));
+    }
+
+    fn announce_initiators(&self) {
+        self.units().for_each(|unit| unit.set_initiators(&self.initiators));
+    }
+}
+
+#[derive(Default)]
+pub struct Bus {
+    pub events: Arc<Events>,
+    pub(super) topology: ArcSwap<Topology>,
+    /// Changes are made one at a time.
+    changing: Mutex<()>,
+}
+
+impl Bus {
+    pub fn topology(&self) -> Arc<Topology> {
+        self.topology.load_full()
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut Topology) -> T) -> T {
+        let _turn = self.changing.lock();
+        let mut topology = Topology::clone(&self.topology());
+        let outcome = change(&mut topology);
+        self.topology.store(Arc::new(topology));
+        outcome
+    }
+
+    /// Its address must be free.
+    pub fn add_unit(&self, unit: Arc<LogicalUnit>) {
+        unit.device().notify(Notice::Reset(Reset::PowerCycle));
+        self.change(|topology| {
+            let address = unit.settings.address;
+            unit.set_initiators(&topology.initiators);
+            topology.units.insert(address, unit);
+            topology.announce_luns(address.target);
+        });
+    }
+
+    /// Their names and IDs must be free.
+    pub fn add_initiators(&self, initiators: impl IntoIterator<Item = Arc<Initiator>>) {
+        self.change(|topology| {
+            topology.initiators.extend(initiators);
+            topology.announce_initiators();
+        });
+    }
+
+    /// Resets units and says in one event what that cleared.
+    pub fn reset<'a>(
+        &self,
+        units: impl IntoIterator<Item = &'a LogicalUnit>,
+        resets: &[Reset],
+        by: Option<&Initiator>,
+        cause: &str,
+    ) {
+        let units: Vec<&LogicalUnit> = units.into_iter().collect();
+        let cleared: Vec<String> =
+            units.iter().flat_map(|unit| resets.iter().flat_map(|reset| unit.begin_reset(*reset))).collect();
+        let text = match cleared.is_empty() {
+            true => cause.to_owned(),
+            false => format!("{cause}; cleared {}", cleared.join(", ")),
+        };
+        let device = (units.len() == 1 && resets != [Reset::Hard]).then(|| units[0].name());
+        self.events.record(EventKind::Lifecycle, by.map(|initiator| &initiator.name), device, text);
+        units.iter().for_each(|unit| unit.tasks.wait_for_aborts());
+    }
+
+    pub(super) fn apply(&self, initiator: &Initiator, policy: Policy, because: &str) {
+        let (resets, words) = match policy {
+            Policy::HardReset => (vec![Reset::Hard], "hard reset"),
+            Policy::NexusLoss => (initiator.nexuses().map(Reset::NexusLoss).collect(), "nexus loss"),
+            Policy::PowerCycle => (vec![Reset::PowerCycle], "power cycle"),
+        };
+        self.reset(self.topology().units(), &resets, Some(initiator), &format!("{because}: {words}"));
+        initiator.count(policy);
+    }
+
+    pub(super) fn notify_all(&self, notice: Notice) {
+        for unit in self.topology().units() {
+            unit.tasks.notify(notice);
+            unit.tasks.wait_for_aborts();
+        }
+    }
+
+    /// Cuts or restores all of an initiator's paths.
+    pub fn set_link(&self, initiator: &Initiator, up: bool) {
+        match initiator.paths.iter().filter(|path| path.set_link(up)).count() {
+            0 => {}
+            _ if up => self.events.record(EventKind::Lifecycle, Some(&initiator.name), None, "link up".to_owned()),
+            _ => self.apply(initiator, Policy::NexusLoss, "link down"),
+        }
+    }
+
+    /// Flushes every device and keeps it locked for good. Returns whether all data is durable.
+    pub fn halt(&self) -> bool {
+        let topology = self.topology();
+        // A changer that waits for a halted drive could never be halted itself.
+        let (changers, others): (Vec<&LogicalUnit>, _) =
+            topology.units().partition(|unit| unit.settings.identity.profile.device_type == DeviceType::Changer);
+        let fails_to_flush = |unit: &&LogicalUnit| {
+            let (flushed, device) = unit.shut_down();
+            std::mem::forget(device);
+            flushed.is_err()
+        };
+        changers.into_iter().chain(others).filter(fails_to_flush).count() == 0
+    }
+}
+
+#[cfg_attr(not(test), expect(dead_code, reason = "no command removes anything from a running bus"))]
+impl Bus {
+    /// Aborts the unit's commands and flushes it. The others go on undisturbed.
+    pub fn remove_unit(&self, address: Address) -> Result {
+        let unit = self.change(|topology| {
+            let unit = topology.units.remove(&address);
+            topology.announce_luns(address.target);
+            unit.ok_or(Sense::NO_SUCH_UNIT)
+        })?;
+        // A command may have been routed to it just before.
+        unit.admission.lock().is_closed = true;
+        unit.shut_down().0
+    }
+
+    /// Its nexuses are lost for good. Its keys stay under its name.
+    pub fn remove_initiator(&self, initiator: &Initiator) {
+        initiator.paths.iter().for_each(|path| _ = path.set_link(false));
+        self.apply(initiator, Policy::NexusLoss, "removed");
+        self.notify_all(Notice::Booted(initiator.id));
+        self.change(|topology| {
+            topology.initiators.retain(|other| other.id != initiator.id);
+            topology.announce_initiators();
+        });
+    }
+}

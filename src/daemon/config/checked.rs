@@ -1,0 +1,63 @@
+//! The configuration once it is checked.
+
+use std::path::PathBuf;
+
+use crate::bus::{Policy, UnitSettings};
+use crate::device::changer::Geometry;
+use crate::device::models::DriveModel;
+use crate::media::{Name, Place};
+use crate::scsi::InitiatorId;
+
+pub struct Config {
+    pub cartridge_dir: PathBuf,
+    pub vms: Vec<VmConfig>,
+    pub drives: Vec<DriveConfig>,
+    pub changers: Vec<ChangerConfig>,
+    pub disks: Vec<DiskConfig>,
+}
+
+pub struct VmConfig {
+    pub name: Name,
+    pub id: InitiatorId,
+    pub on_reset: Policy,
+    pub on_power_off: Policy,
+    pub socket: PathBuf,
+    pub socket_group: Option<String>,
+}
+
+pub struct DriveConfig {
+    pub unit: UnitSettings,
+    pub model: &'static DriveModel,
+    pub cartridge: Option<Name>,
+}
+
+pub struct ChangerConfig {
+    pub unit: UnitSettings,
+    pub geometry: Geometry,
+    /// The model of its first drive, for which its blank cartridges are made.
+    pub medium: &'static DriveModel,
+    pub cartridges: Vec<Name>,
+}
+
+pub struct DiskConfig {
+    pub unit: UnitSettings,
+    pub size: u64,
+}
+
+impl Config {
+    pub fn units(&self) -> impl Iterator<Item = &UnitSettings> {
+        let drives = self.drives.iter().map(|drive| &drive.unit);
+        drives.chain(self.changers.iter().map(|changer| &changer.unit)).chain(self.disks.iter().map(|disk| &disk.unit))
+    }
+
+    /// The changer that is this device, or that has this drive.
+    pub fn changer_of(&self, device: &Name) -> Option<&ChangerConfig> {
+        self.changers.iter().find(|changer| changer.unit.name == *device || changer.geometry.drives.contains(device))
+    }
+
+    /// Every place where a cartridge can be. A changer's drive comes twice.
+    pub fn places(&self) -> impl Iterator<Item = Place> {
+        let drives = self.drives.iter().map(|drive| Place::drive(&drive.unit.name));
+        drives.chain(self.changers.iter().flat_map(|changer| changer.geometry.places()))
+    }
+}

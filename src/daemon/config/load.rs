@@ -1,0 +1,58 @@
+//! Reading the file.
+
+use std::fs;
+use std::io::ErrorKind;
+
+use super::checked::Config;
+use super::error::SpanError;
+use super::{devices, tables, text, vms};
+use crate::daemon::error::{Error, Result};
+use crate::daemon::home::Home;
+use crate::media::{CartridgeStore, PathContext};
+
+impl Config {
+    pub fn load(home: &Home) -> Result<Self> {
+        let path = home.config_path();
+        match fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Err(Error::NoConfig(path)),
+            bytes => Self::parse(&bytes.at(&path)?, home),
+        }
+    }
+
+    pub fn parse(bytes: &[u8], home: &Home) -> Result<Self> {
+        let (text, decoded) = text::decode(bytes);
+        decoded.and_then(|()| Self::check(&text, home)).map_err(|error| error.locate(home.config_path(), &text))
+    }
+
+    fn check(text: &str, home: &Home) -> std::result::Result<Self, SpanError> {
+        if text.trim().is_empty() {
+            return Err(SpanError {
+                offset: 0,
+                message: "the file is empty; remove it and run `vhost-tape init`".into(),
+            });
+        }
+        let file: tables::File = toml::from_str(text)?;
+        let vms = vms::check(&file.vm, home)?;
+        let mut checker = devices::DeviceChecker::new(file.serial_seed.unwrap_or_default());
+        let drives = file.drive.iter().map(|table| checker.drive(table)).collect::<std::result::Result<Vec<_>, _>>()?;
+        Ok(Self {
+            cartridge_dir: file.cartridge_dir.map_or_else(|| home.default_cartridge_dir(), |dir| home.resolve(&dir)),
+            vms,
+            changers: file
+                .changer
+                .iter()
+                .map(|table| checker.changer(table, &drives))
+                .collect::<std::result::Result<_, _>>()?,
+            disks: file.disk.iter().map(|table| checker.disk(table)).collect::<std::result::Result<_, _>>()?,
+            drives,
+        })
+    }
+}
+
+/// Cartridges can be made before there is a configuration.
+pub fn cartridge_store(home: &Home) -> Result<CartridgeStore> {
+    match Config::load(home) {
+        Err(Error::NoConfig(_)) => Ok(CartridgeStore(home.default_cartridge_dir())),
+        config => Ok(CartridgeStore(config?.cartridge_dir)),
+    }
+}

@@ -1,0 +1,101 @@
+//! Brings the inventory in line with the configuration, and makes the cartridges that are new.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::config::{ChangerConfig, Config};
+use super::error::{Error, Result};
+use crate::device::changer::Geometry;
+use crate::device::models::DriveModel;
+use crate::media::{CartridgeStore, Inventory, Label, Location, Name, PathContext, Place, PlaceKind};
+
+pub fn reconcile(config: &Config, store: &CartridgeStore, inventory: &mut Inventory) -> Result {
+    let mut plan = Plan { cartridges: inventory.cartridges().clone(), contents: HashMap::new(), new: Vec::new() };
+    plan.keep_only(&config.places().collect());
+    for drive in &config.drives {
+        if let Some(barcode) = drive.cartridge.as_ref().filter(|barcode| plan.awaits_place(barcode)) {
+            if store.find(barcode).is_ok() {
+                let fit = drive.model.check_fit(barcode, &store.label(barcode)?);
+                fit.map_err(|source| Error::Misfit { drive: drive.unit.name.clone(), source })?;
+            }
+            plan.put(barcode, Some(Place::drive(&drive.unit.name)), drive.model);
+        }
+    }
+    config.changers.iter().for_each(|changer| plan.fill(changer));
+
+    let mut blanks = Vec::new();
+    for (barcode, model) in plan.new.into_iter().filter(|(barcode, _)| store.find(barcode).is_err()) {
+        blanks.push((barcode, Label::blank(model.profile.name, model.capacity, false).at(&store.0)?));
+    }
+    // In this order a crash leaves a cartridge without a place, never a place without its cartridge.
+    store.create(&blanks)?;
+    inventory.record(plan.cartridges)?;
+    inventory.reserve_spare();
+    Ok(())
+}
+
+/// Mail slots, then slots, and last those that a cartridge in a drive is expected back in.
+pub fn free_slots(geometry: &Geometry, cartridges: &BTreeMap<Name, Location>) -> Vec<Place> {
+    let (mut full, mut awaited) = (HashSet::new(), HashSet::new());
+    for location in cartridges.values() {
+        if let Location::In { place, source } = location {
+            full.insert(place);
+            awaited.extend(source.as_ref().filter(|_| place.kind == PlaceKind::Drive));
+        }
+    }
+    let is_free = |place: &Place| place.kind != PlaceKind::Drive && !full.contains(place);
+    let mut free: Vec<Place> = geometry.places().filter(is_free).collect();
+    free.sort_by_key(|place| awaited.contains(place));
+    free
+}
+
+struct Plan {
+    cartridges: BTreeMap<Name, Location>,
+    contents: HashMap<Place, Name>,
+    /// Those that the inventory has never seen.
+    new: Vec<(Name, &'static DriveModel)>,
+}
+
+impl Plan {
+    fn keep_only(&mut self, places: &HashSet<Place>) {
+        for (barcode, location) in &mut self.cartridges {
+            match location.place() {
+                Some(place) if places.contains(place) => _ = self.contents.insert(place.clone(), barcode.clone()),
+                Some(place) => {
+                    log::warn!("cartridge {barcode} leaves {place}, which is no longer configured");
+                    *location = Location::Displaced;
+                }
+                None => {}
+            }
+        }
+    }
+
+    fn awaits_place(&self, barcode: &Name) -> bool {
+        self.cartridges.get(barcode).is_none_or(|location| *location == Location::Displaced)
+    }
+
+    fn put(&mut self, barcode: &Name, place: Option<Place>, model: &'static DriveModel) {
+        if let Some(place) = &place
+            && let Some(occupant) = self.contents.insert(place.clone(), barcode.clone())
+        {
+            log::warn!("cartridge {occupant} leaves {place}, because the configuration puts {barcode} there");
+            self.cartridges.insert(occupant, Location::Displaced);
+        }
+        if self.cartridges.insert(barcode.clone(), place.map_or(Location::Displaced, Location::placed)).is_none() {
+            self.new.push((barcode.clone(), model));
+        }
+    }
+
+    fn fill(&mut self, changer: &ChangerConfig) {
+        let free = free_slots(&changer.geometry, &self.cartridges);
+        let mut free = free.into_iter().filter(|place| place.kind == PlaceKind::Slot);
+        for barcode in &changer.cartridges {
+            if self.awaits_place(barcode) {
+                let place = free.next();
+                if place.is_none() {
+                    log::warn!("cartridge {barcode} stays outside: {} has no free slot", changer.unit.name);
+                }
+                self.put(barcode, place, changer.medium);
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! A changer, and what it is connected to.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::elements::{Element, Geometry};
+use crate::device::alerts::Alerts;
+use crate::device::attentions::Attentions;
+use crate::device::identity::Identity;
+use crate::device::prevention::Prevention;
+use crate::device::tape::Drive;
+use crate::media::{CartridgeStore, Inventory, Name, PlaceKind};
+use crate::scsi::{Failure, Field, InitiatorId, Nexus, Result, Sense};
+
+/// A drive as its changer sees it.
+pub struct DataTransferElement {
+    pub drive: Arc<Mutex<Drive>>,
+    pub identity: Identity,
+    /// Whether the drive's reservations let this nexus load and unload it.
+    pub admits: Box<dyn Fn(Nexus) -> bool + Send>,
+}
+
+/// Is told who moved what, in words.
+pub type MoveObserver = Box<dyn Fn(InitiatorId, String) + Send>;
+
+/// The outcome of SEND VOLUME TAG.
+pub struct Search {
+    pub action: u8,
+    /// The matches that have not been reported. The robot may move them in the meantime.
+    pub found: BTreeSet<Name>,
+}
+
+pub struct Changer {
+    pub(super) geometry: Geometry,
+    pub(super) drives: Vec<DataTransferElement>,
+    pub(super) inventory: Arc<Mutex<Inventory>>,
+    pub(super) store: Arc<CartridgeStore>,
+    attentions: Arc<Attentions>,
+    pub(super) observer: MoveObserver,
+    pub(super) searches: BTreeMap<Nexus, Search>,
+    /// It locks the door and the mail slots.
+    pub prevention: Prevention,
+    pub alerts: Alerts,
+}
+
+impl Changer {
+    pub fn new(
+        geometry: Geometry,
+        drives: Vec<DataTransferElement>,
+        inventory: Arc<Mutex<Inventory>>,
+        store: Arc<CartridgeStore>,
+        attentions: Arc<Attentions>,
+        observer: MoveObserver,
+    ) -> Self {
+        let (searches, prevention, alerts) = Default::default();
+        Self { geometry, drives, inventory, store, attentions, observer, searches, prevention, alerts }
+    }
+
+    /// Tells every initiator that an operator has reached into a place of this kind.
+    pub fn announce_access(&self, kind: PlaceKind) {
+        self.attentions.raise_for_all(match kind {
+            PlaceKind::MailSlot => Sense::MAIL_SLOT_ACCESSED,
+            PlaceKind::Slot | PlaceKind::Drive => Sense::MEDIUM_CHANGED,
+        });
+    }
+
+    /// The element whose address a CDB gives in `field`.
+    pub(super) fn element(&self, address: u16, field: Field) -> Result<Element> {
+        self.geometry.element(address).ok_or(invalid_element(field))
+    }
+}
+
+pub fn invalid_element(field: Field) -> Failure {
+    Sense::INVALID_ELEMENT.at_cdb(field).into()
+}

@@ -1,0 +1,87 @@
+//! What every model has.
+
+use crate::device::reset::Reset;
+use crate::reservation::Rules;
+use crate::scsi::spc::DeviceType;
+use crate::scsi::{Operation, Sense, op};
+
+pub struct Profile {
+    /// The name in the configuration.
+    pub name: &'static str,
+    pub device_type: DeviceType,
+    pub vendor: &'static str,
+    pub product: &'static str,
+    pub revision: &'static str,
+    /// The standard that INQUIRY checker.
+    pub version: u8,
+    /// Hosts may put the LUN in the top bits of byte 1 of a command block, as SCSI-2 had it.
+    pub ignores_lun_bits: bool,
+    /// The model has those rows of the command tables that are in one of these lists.
+    pub operations: &'static [&'static [Operation]],
+    /// The pages beyond the three that every model has.
+    pub vpd_pages: &'static [u8],
+    /// The attention that tells of a reset.
+    pub attention: fn(Reset) -> Sense,
+    pub reservations: Rules,
+}
+
+impl Profile {
+    pub fn has(&self, operation: Operation) -> bool {
+        self.operations.iter().any(|list| list.contains(&operation))
+    }
+}
+
+/// A model of any device type.
+pub trait Model: Sync + 'static {
+    const ALL: &'static [&'static Self];
+
+    fn profile(&self) -> &Profile;
+
+    /// Letter case does not matter.
+    fn named(name: &str) -> Option<&'static Self> {
+        Self::ALL.iter().copied().find(|model| model.profile().name.eq_ignore_ascii_case(name))
+    }
+
+    fn names() -> Vec<&'static str> {
+        Self::ALL.iter().map(|model| model.profile().name).collect()
+    }
+}
+
+pub const PRIMARY: &[Operation] = &[
+    op::TEST_UNIT_READY,
+    op::REQUEST_SENSE,
+    op::INQUIRY,
+    op::RESERVE_6,
+    op::RELEASE_6,
+    op::MODE_SENSE_6,
+    op::MODE_SENSE_10,
+    op::SEND_DIAGNOSTIC,
+    op::LOG_SENSE,
+    op::REPORT_LUNS,
+];
+pub const MODE_SELECT: &[Operation] = &[op::MODE_SELECT_6, op::MODE_SELECT_10];
+pub const SPC_2: &[Operation] = &[
+    op::RESERVE_10,
+    op::RELEASE_10,
+    op::READ_KEYS,
+    op::READ_RESERVATION,
+    op::REPORT_CAPABILITIES,
+    op::READ_FULL_STATUS,
+    op::REGISTER,
+    op::PERSISTENT_RESERVE,
+    op::PERSISTENT_RELEASE,
+    op::CLEAR,
+    op::PREEMPT,
+    op::PREEMPT_AND_ABORT,
+    op::REGISTER_AND_IGNORE,
+];
+pub const SPC_3: &[Operation] = &[op::REGISTER_AND_MOVE, op::REPORT_SUPPORTED_OPERATION_CODES];
+
+pub fn standard_attention(reset: Reset) -> Sense {
+    match reset {
+        Reset::PowerCycle => Sense::POWER_ON,
+        Reset::Hard => Sense::BUS_RESET,
+        Reset::Unit => Sense::DEVICE_RESET,
+        Reset::NexusLoss(_) => Sense::NEXUS_LOSS,
+    }
+}

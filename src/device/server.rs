@@ -1,0 +1,132 @@
+//! A device of any type, as the bus holds it. What concerns only some types is sorted out here.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::alerts::Alerts;
+use super::changer::Changer;
+use super::commands::Device;
+use super::disk::Disk;
+use super::report::Report;
+use super::reset::Reset;
+use super::tape::Drive;
+use crate::scsi::{Command, CommandInfo, InitiatorId, Nexus, Result};
+
+#[derive(Clone)]
+pub enum DeviceServer {
+    Drive(Arc<Mutex<Drive>>),
+    Changer(Arc<Mutex<Changer>>),
+    Disk(Arc<Mutex<Disk>>),
+}
+
+pub enum DeviceGuard<'a> {
+    Drive(MutexGuard<'a, Drive>),
+    Changer(MutexGuard<'a, Changer>),
+    Disk(MutexGuard<'a, Disk>),
+}
+
+/// What the bus tells a device between two commands.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Notice {
+    Reset(Reset),
+    /// PREEMPT AND ABORT has removed its registration.
+    Fenced(Nexus),
+    /// It was running before the daemon, and may be in the middle of any tape.
+    Rejoined(InitiatorId),
+    /// It has no position to lose and no earlier writes to hear about.
+    Booted(InitiatorId),
+}
+
+impl DeviceServer {
+    pub fn lock(&self) -> DeviceGuard<'_> {
+        match self {
+            Self::Drive(drive) => DeviceGuard::Drive(drive.lock()),
+            Self::Changer(changer) => DeviceGuard::Changer(changer.lock()),
+            Self::Disk(disk) => DeviceGuard::Disk(disk.lock()),
+        }
+    }
+
+    pub fn try_lock_for(&self, timeout: Duration) -> Option<DeviceGuard<'_>> {
+        match self {
+            Self::Drive(drive) => drive.try_lock_for(timeout).map(DeviceGuard::Drive),
+            Self::Changer(changer) => changer.try_lock_for(timeout).map(DeviceGuard::Changer),
+            Self::Disk(disk) => disk.try_lock_for(timeout).map(DeviceGuard::Disk),
+        }
+    }
+
+    /// How many blocks there are to reserve extents of.
+    pub fn blocks(&self) -> u64 {
+        match self {
+            Self::Disk(disk) => disk.lock().blocks(),
+            Self::Drive(_) | Self::Changer(_) => 0,
+        }
+    }
+}
+
+/// Does the same with a device of any type.
+macro_rules! any {
+    ($guard:expr, $device:ident => $work:expr) => {
+        match $guard {
+            DeviceGuard::Drive($device) => $work,
+            DeviceGuard::Changer($device) => $work,
+            DeviceGuard::Disk($device) => $work,
+        }
+    };
+}
+
+impl DeviceGuard<'_> {
+    pub fn commands(&self) -> Vec<CommandInfo> {
+        fn of<D: Device>(_: &D) -> Vec<CommandInfo> {
+            D::COMMANDS.iter().map(|row| row.info).collect()
+        }
+        any!(self, device => of(&**device))
+    }
+
+    pub fn execute(&mut self, command: &mut Command) -> Result {
+        any!(self, device => device.execute(command))
+    }
+
+    pub fn report(&self) -> Report {
+        any!(self, device => device.report())
+    }
+
+    pub fn drive(&mut self) -> Option<&mut Drive> {
+        if let Self::Drive(drive) = self { Some(drive) } else { None }
+    }
+
+    /// Work that follows a command's status, while the initiator prepares the next.
+    pub fn after_status(&mut self) {
+        self.drive().into_iter().for_each(Drive::work_ahead);
+    }
+
+    pub fn notify(&mut self, notice: Notice) {
+        match (self, notice) {
+            (guard, Notice::Reset(reset)) => any!(guard, device => device.reset(reset)),
+            (Self::Drive(drive), Notice::Fenced(nexus)) => drive.prevention.lift(nexus),
+            (Self::Changer(changer), Notice::Fenced(nexus)) => changer.prevention.lift(nexus),
+            (Self::Drive(drive), Notice::Rejoined(initiator)) => drive.lose_position(initiator),
+            (Self::Drive(drive), Notice::Booted(initiator)) => drive.forget(initiator),
+            (Self::Changer(_) | Self::Disk(_), _) => {}
+        }
+    }
+
+    /// Makes buffered writes durable.
+    pub fn flush(&mut self) -> Result {
+        match self {
+            Self::Drive(drive) => drive.flush(),
+            Self::Disk(disk) => disk.flush(),
+            Self::Changer(_) => Ok(()),
+        }
+    }
+
+    /// The TapeAlert flags, on a model that has them.
+    pub fn alerts(&mut self) -> Option<&mut Alerts> {
+        match self {
+            Self::Drive(drive) => drive.alerts(),
+            Self::Changer(changer) => Some(&mut changer.alerts),
+            Self::Disk(_) => None,
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! A drive's state.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::cleaning::Cleaning;
+use super::clock::Clock;
+use super::counters::Counters;
+use super::encryption::Encryption;
+use super::journal::{Journal, Mark};
+use super::read_ahead::ReadAhead;
+use super::settings::{NexusSettings, Settings};
+use super::volume::Volume;
+use crate::device::alerts::Alerts;
+use crate::device::attentions::Attentions;
+use crate::device::identity::Identity;
+use crate::device::models::DriveModel;
+use crate::device::prevention::Prevention;
+use crate::device::timer::Timer;
+use crate::media::{Block, CartridgeStore, Name};
+use crate::scsi::{InitiatorId, Nexus, Result, Sense, log_page};
+
+/// What a drive is connected to.
+pub struct DriveContext {
+    pub name: Name,
+    pub identity: Identity,
+    pub attentions: Arc<Attentions>,
+    /// For the write delay.
+    pub timer: Arc<Timer>,
+    pub store: Arc<CartridgeStore>,
+}
+
+pub struct Drive {
+    pub(super) model: &'static DriveModel,
+    pub(super) context: DriveContext,
+    /// The cartridge that is loaded, or that sits unloaded in the drive's mouth.
+    pub(super) barcode: Option<Name>,
+    pub(super) volume: Option<Volume>,
+    /// Set while the cartridge in the mouth is a cleaning cartridge.
+    pub(super) cleaning: Option<Cleaning>,
+    pub(super) settings: Settings,
+    /// Under `None` on a model that keeps one copy for all.
+    pub(super) nexus_settings: BTreeMap<Option<Nexus>, NexusSettings>,
+    pub(super) clock: Clock,
+    pub prevention: Prevention,
+    pub(super) alerts: Alerts,
+    pub(super) counters: Counters,
+    pub(super) encryption: Encryption,
+    /// Initiators that were in the middle of the tape when the power went. They must not write
+    /// at its beginning by mistake.
+    pub(super) position_lost: BTreeSet<InitiatorId>,
+    /// Those whose buffered blocks an earlier daemon took with it, and who have not been told.
+    pub(super) lost_in_restart: BTreeSet<InitiatorId>,
+    journal: Journal,
+    pub(super) block: Block,
+    pub(super) read_ahead: ReadAhead,
+}
+
+impl Drive {
+    pub fn new(model: &'static DriveModel, context: DriveContext) -> Self {
+        Self {
+            model,
+            context,
+            barcode: None,
+            volume: None,
+            cleaning: None,
+            settings: Settings::default(),
+            nexus_settings: BTreeMap::new(),
+            clock: Clock::start(None),
+            prevention: Prevention::default(),
+            alerts: Alerts::default(),
+            counters: Counters::default(),
+            encryption: Encryption::default(),
+            position_lost: BTreeSet::new(),
+            lost_in_restart: BTreeSet::new(),
+            journal: Journal::default(),
+            block: Block::default(),
+            read_ahead: ReadAhead::Off,
+        }
+    }
+
+    pub fn is_loaded(&self) -> bool {
+        self.volume.is_some()
+    }
+
+    pub(super) fn volume(&mut self) -> Result<&mut Volume> {
+        self.volume.as_mut().ok_or(Sense::NO_MEDIUM.into())
+    }
+
+    pub(super) fn settings_owner(&self, nexus: Nexus) -> Option<Nexus> {
+        self.model.settings_per_nexus.then_some(nexus)
+    }
+
+    pub(super) fn nexus_settings(&self, nexus: Nexus) -> NexusSettings {
+        self.nexus_settings.get(&self.settings_owner(nexus)).copied().unwrap_or_default()
+    }
+
+    /// The TapeAlert flags, on a model that has them.
+    pub fn alerts(&mut self) -> Option<&mut Alerts> {
+        self.model.log_pages.contains(&log_page::TAPE_ALERT).then_some(&mut self.alerts)
+    }
+
+    /// The initiator may believe in a position from before the power came on.
+    pub fn lose_position(&mut self, initiator: InitiatorId) {
+        self.position_lost.insert(initiator);
+        self.update_journal();
+    }
+
+    /// The initiator has started afresh.
+    pub fn forget(&mut self, initiator: InitiatorId) {
+        self.position_lost.remove(&initiator);
+        self.lost_in_restart.remove(&initiator);
+        self.volume.iter_mut().for_each(|volume| _ = volume.users.remove(&initiator));
+        self.context.attentions.retain(|nexus, sense| nexus.initiator != initiator || !sense.is_deferred());
+        self.update_journal();
+    }
+
+    /// Takes over from the daemon that left this journal.
+    pub fn resume(&mut self, journal: Journal) {
+        for &(initiator, mark) in &journal.marks {
+            self.position_lost.insert(initiator);
+            self.lost_in_restart.extend((mark == Mark::Buffered).then_some(initiator));
+        }
+        self.journal = journal;
+    }
+
+    /// Comes before any answer that changes what an initiator believes.
+    pub(super) fn update_journal(&mut self) {
+        let users = self.volume.iter().filter(|volume| !volume.is_at_beginning()).flat_map(|volume| &volume.users);
+        let untold = self.context.attentions.with_deferred_error();
+        let writers = self.volume.iter().flat_map(|volume| volume.buffer.writers.keys()).chain(&untold);
+        let positioned = users.chain(&self.position_lost).map(|id| (*id, Mark::Positioned));
+        let buffered =
+            writers.map(|nexus| &nexus.initiator).chain(&self.lost_in_restart).map(|id| (*id, Mark::Buffered));
+        self.journal.record(positioned.chain(buffered));
+    }
+}

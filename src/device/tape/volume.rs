@@ -1,0 +1,118 @@
+//! A loaded cartridge and the head's place on it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
+
+use crate::media::{Cartridge, Partition, Position};
+use crate::scsi::{InitiatorId, Nexus, Sense};
+
+const MAX_WARNING_ZONE: u64 = 1 << 30;
+
+/// What ALLOW OVERWRITE has permitted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Overwrite {
+    Here,
+    Format,
+}
+
+pub struct Volume {
+    pub cartridge: Cartridge,
+    pub partition: usize,
+    pub at: Position,
+    pub buffer: WriteBuffer,
+    /// Writes were lost. More would leave a hole, so none is taken until the tape is positioned.
+    pub write_failed: bool,
+    pub overwrite: Option<Overwrite>,
+    /// The initiators that have moved the tape since it was last rewound.
+    pub users: BTreeSet<InitiatorId>,
+    /// The partition sizes that the next FORMAT MEDIUM is to make.
+    pub planned_partitions: Option<Vec<u64>>,
+}
+
+impl Volume {
+    pub fn new(cartridge: Cartridge) -> Self {
+        Self {
+            cartridge,
+            partition: 0,
+            at: Position::default(),
+            buffer: WriteBuffer::default(),
+            write_failed: false,
+            overwrite: None,
+            users: BTreeSet::new(),
+            planned_partitions: None,
+        }
+    }
+
+    pub fn records(&mut self) -> &mut Partition {
+        &mut self.cartridge.partitions[self.partition]
+    }
+
+    pub fn end(&self) -> Position {
+        self.cartridge.partitions[self.partition].end()
+    }
+
+    pub fn move_to(&mut self, at: Position, mover: Nexus) {
+        (self.at, self.overwrite) = (at, None);
+        self.users.insert(mover.initiator);
+    }
+
+    pub fn rewind(&mut self) {
+        (self.partition, self.at) = (0, Position::default());
+        (self.write_failed, self.overwrite) = (false, None);
+        self.users.clear();
+    }
+
+    pub fn is_at_beginning(&self) -> bool {
+        (self.partition, self.at.object) == (0, 0)
+    }
+
+    pub fn capacity(&self, partition: usize) -> u64 {
+        self.cartridge.label.partitions[partition].capacity
+    }
+
+    pub fn used(&self, partition: usize) -> u64 {
+        self.cartridge.partitions[partition].end().offset
+    }
+
+    pub fn remaining(&self, partition: usize) -> u64 {
+        self.capacity(partition).saturating_sub(self.used(partition))
+    }
+
+    /// The offset from which writes warn of the end.
+    pub fn early_warning(&self, partition: usize) -> u64 {
+        let capacity = self.capacity(partition);
+        capacity - (capacity / 8).min(MAX_WARNING_ZONE)
+    }
+
+    /// Whether the head is past the point that lies `margin` bytes before the early warning.
+    pub fn is_past_warning(&self, margin: u64) -> bool {
+        self.at.offset > self.early_warning(self.partition).saturating_sub(margin)
+    }
+
+    /// The sizes that FORMAT MEDIUM would give the partitions.
+    pub fn partition_plan(&self) -> Vec<u64> {
+        let present = || self.cartridge.label.partitions.iter().map(|partition| partition.capacity).collect();
+        self.planned_partitions.clone().unwrap_or_else(present)
+    }
+
+    pub fn end_of_data(&self) -> Sense {
+        Sense::END_OF_DATA.with_end_of_medium(self.is_past_warning(0))
+    }
+}
+
+#[derive(Default)]
+pub struct WriteBuffer {
+    pub objects: u64,
+    pub bytes: u64,
+    /// Those who were answered GOOD for what is in the buffer.
+    pub writers: BTreeMap<Nexus, Writer>,
+    pub last_write: Option<Instant>,
+}
+
+#[derive(Default)]
+pub struct Writer {
+    /// The number of the object after its last.
+    pub end: u64,
+    /// Its last WRITE counted in blocks, and so does its residue.
+    pub fixed: bool,
+}

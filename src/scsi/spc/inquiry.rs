@@ -1,0 +1,56 @@
+//! INQUIRY and the vital product data of every device type.
+
+use crate::scsi::layout::{Field, Layout, Value, bit, bits, byte, bytes, layout};
+
+/// SPC-4, "Peripheral device type".
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DeviceType {
+    Disk = 0x00,
+    Tape = 0x01,
+    Changer = 0x08,
+}
+
+layout! {
+    /// SPC-4, INQUIRY.
+    Inquiry[6] {
+        evpd: bool = bit(1, 0),
+        page_code: u8 = byte(2),
+        allocation_length: usize = bytes(3, 4),
+    }
+
+    /// SPC-4, "Standard INQUIRY data".
+    StandardInquiry[36] counted by byte(4) {
+        /// The qualifier and the device type.
+        peripheral: u8 = byte(0),
+        rmb: bool = bit(1, 7),
+        version: u8 = byte(2),
+        response_data_format: u8 = bits(3, 3, 0),
+        cmdque: bool = bit(7, 1),
+        vendor: [u8; 8] = bytes(8, 15),
+        product: [u8; 16] = bytes(16, 31),
+        revision: [u8; 4] = bytes(32, 35),
+    }
+
+    /// The vendor-specific bytes after that, as libraries use them and `loaderinfo` reads them.
+    LibraryInquiry[20] {
+        barcode_reader: bool = bit(19, 0),
+    }
+
+    /// SPC-4, "VPD page format".
+    VpdHeader[4] counted by bytes(2, 3) {
+        peripheral: u8 = byte(0),
+        page_code: u8 = byte(1),
+    }
+
+    /// SPC-4, "Designation descriptor".
+    DesignatorHeader[4] counted by byte(3) {
+        code_set: u8 = bits(0, 3, 0),
+        designator_type: u8 = bits(1, 3, 0),
+    }
+
+    /// SPC-4, "NAA Locally Assigned designator format".
+    LocalNaa[8] {
+        naa: u8 = bits(0, 7, 4),
+        value: u64 = bits(0, 3, 0).through(7),
+    }
+}

@@ -1,0 +1,80 @@
+//! The imports of `src/` run one way.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::Path;
+
+/// Each may import those after it.
+const LAYERS: [&str; 8] = ["cli", "daemon", "vhost", "bus", "device", "reservation", "media", "scsi"];
+
+type Module = Vec<String>;
+
+fn read_modules(path: &Path, module: Module, sources: &mut BTreeMap<Module, String>) {
+    for entry in fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()) {
+        let name = entry.file_stem().unwrap().to_str().unwrap().to_owned();
+        let own = [module.clone(), (name != "mod").then_some(name.clone()).into_iter().collect()].concat();
+        if entry.is_dir() && name != "tests" {
+            read_modules(&entry, own, sources);
+        } else if entry.extension().is_some_and(|extension| extension == "rs") && !module.is_empty() && name != "tests"
+        {
+            let source = fs::read_to_string(&entry).unwrap();
+            sources.insert(own, source.split("mod tests {").next().unwrap().to_owned());
+        }
+    }
+}
+
+/// Every path in the code, with `a::{b, c}` as `a::b` and `a::c`.
+fn paths(source: &str) -> Vec<String> {
+    let code: Vec<&str> = source.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+    let (code, is_part) = (code.join(" "), |c: char| c.is_alphanumeric() || "_:".contains(c));
+    let groups = code.match_indices("::{").flat_map(|(at, _)| {
+        let base = code[..at].rsplit(|c| !is_part(c)).next().unwrap();
+        code[at + 3..].split('}').next().unwrap().split(',').map(move |name| format!("{base}::{}", name.trim()))
+    });
+    let plain = code.split(|c| !is_part(c)).filter(|word| word.contains("::") && !word.ends_with("::"));
+    plain.map(str::to_owned).chain(groups).collect()
+}
+
+fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
+    let mut sources = BTreeMap::new();
+    read_modules(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), Vec::new(), &mut sources);
+    let resolve = |from: &Module, path: String| {
+        let mut module = from.clone();
+        for part in path.split("::") {
+            match part {
+                "crate" => module.clear(),
+                "super" => _ = module.pop(),
+                _ if sources.contains_key(&[&module[..], &[part.to_owned()]].concat()) => module.push(part.to_owned()),
+                _ => break,
+            }
+        }
+        (module != *from && !module.is_empty()).then_some(module)
+    };
+    let of = |from: &Module, source: &str| paths(source).into_iter().filter_map(|path| resolve(from, path)).collect();
+    sources.iter().map(|(module, source)| (module.clone(), of(module, source))).collect()
+}
+
+#[test]
+fn no_file_imports_one_that_imports_it_back() {
+    let mut left = imports();
+    assert!(left.values().map(BTreeSet::len).sum::<usize>() > 500, "the imports were not found");
+    // What imports nothing that is left, or is imported by nothing, is in no circle.
+    while let Some(free) = left.keys().find(|module| {
+        left[*module].iter().all(|other| !left.contains_key(other)) || left.values().all(|used| !used.contains(*module))
+    }) {
+        left.remove(&free.clone());
+    }
+    assert_eq!(left.keys().map(|module| module.join("::")).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+fn each_folder_imports_only_those_below_it() {
+    let layer = |module: &Module| LAYERS.iter().position(|name| *name == module[0]).unwrap();
+    for (from, used) in imports() {
+        for module in used {
+            assert!(layer(&from) <= layer(&module), "{from:?} imports {module:?}");
+            // A transport reaches devices through the bus alone.
+            assert!(from[0] != "vhost" || !["device", "reservation"].contains(&&*module[0]), "{from:?}");
+        }
+    }
+}
