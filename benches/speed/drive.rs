@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::recorder::{POOL, Recorder};
+use crate::recorder::{MAX_BLOCK, Recorder};
 use crate::support::*;
 
 /// A daemon with `count` loaded drives from LUN 0 on, and as many VMs from `vm0` on.
@@ -30,7 +30,7 @@ impl Drive {
             let vm = daemon.boot(&format!("vm{n}"));
             let memory = &vm.qemu.memory;
             let buffers = [pool, &[]].map(|contents| {
-                let buffer = memory.allocate(POOL);
+                let buffer = memory.allocate(contents.len().max(MAX_BLOCK));
                 memory.put(buffer, contents);
                 buffer
             });

@@ -3,8 +3,9 @@
 use std::time::Duration;
 use std::{fs, thread};
 
+use crate::data::RANDOM;
 use crate::drive::{Drive, serve};
-use crate::recorder::{LARGE, POOL, Recorder, SMALL};
+use crate::recorder::{LARGE, MAX_BLOCK, Recorder, SMALL};
 use crate::report::Target::AtMost;
 use crate::report::{Report, proc_file};
 use crate::scaling::fill;
@@ -17,8 +18,8 @@ const LARGEST_BLOCK: usize = 0xFF_FFFC;
 pub fn memory(report: &mut Report) {
     report.heading("Memory");
     // The worst for memory is data that shrinks just enough to be stored compressed.
-    let mut pool = noise(1, POOL);
-    pool.chunks_mut(4096).for_each(|page| page[..256].fill(0));
+    let mut pool = RANDOM.clone();
+    pool.chunks_mut(4096).for_each(|page| page[..1024].fill(0));
     let daemon = serve("dlt-s4", DRIVES as u16);
     let mut drives = Drive::attach::<DRIVES>(&daemon, &pool);
     let idle = resident(&daemon);
@@ -30,18 +31,18 @@ pub fn memory(report: &mut Report) {
         for drive in &mut drives {
             for &size in sizes {
                 drive.rewind();
-                drive.stream(&pool, size, 2 * POOL / size);
+                drive.stream(&pool, size, 2 * MAX_BLOCK / size);
             }
         }
         let more = (resident(&daemon) - idle) / DRIVES as f64;
-        report.check(&format!("more per drive, blocks {name}"), more, "MiB", AtMost(32.0));
+        report.check(&format!("more per drive, blocks {name}"), more, "MiB", AtMost(48.0));
     }
 
     let daemon = serve("lto-7", 1);
     let vm = daemon.boot("vm0");
     let idle = resident(&daemon);
     fill(&vm, 0, 10_000_000);
-    report.check("more for a drive with 10 million blocks", resident(&daemon) - idle, "MiB", AtMost(32.0));
+    report.check("more for a drive with 10 million blocks", resident(&daemon) - idle, "MiB", AtMost(48.0));
 }
 
 /// In MiB: the daemon's own pages and its code. Guest mappings are `RssShmem`.
@@ -52,11 +53,11 @@ fn resident(daemon: &Daemon) -> f64 {
 }
 
 pub fn idle(report: &mut Report) {
-    let pool = noise(1, POOL);
+    let pool = &RANDOM;
     let daemon = serve("lto-7", DRIVES as u16);
-    let mut drives = Drive::attach::<DRIVES>(&daemon, &pool);
-    drives.iter_mut().for_each(|drive| _ = drive.stream(&pool, SMALL, 1000));
-    // The alarm for the write delay still rings once, 10 s after the first write.
+    let mut drives = Drive::attach::<DRIVES>(&daemon, pool);
+    drives.iter_mut().for_each(|drive| _ = drive.stream(pool, SMALL, 1000));
+    // The timer for the write delay still expires once, 10 s after the first write.
     thread::sleep(Duration::from_secs(11));
     let before = processor_time(&daemon);
     thread::sleep(Duration::from_secs(5));

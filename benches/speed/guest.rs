@@ -34,7 +34,7 @@ pub fn dd(report: &mut Report) {
         });
         [ours[0], ours[1], tgt[0], tgt[1], copy(&guest, ":", "/tmp/noise", "/dev/null")]
     });
-    report.heading("dd in a guest, 256 KiB blocks");
+    report.heading("dd in a guest, random bytes in 256 KiB blocks");
     report.samples("its input file alone, to /dev/null", &source, "MB/s");
     for (work, ours, tgt) in [("write", ours_write, tgt_write), ("read", ours_read, tgt_read)] {
         report.samples(&format!("{work}, vhost-tape"), &ours, "MB/s");

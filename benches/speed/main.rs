@@ -7,6 +7,8 @@ pub mod lto_commands;
 #[path = "../../tests/protocol/tape/commands.rs"]
 pub mod tape_commands;
 
+mod data;
+mod disk;
 mod drive;
 mod footprint;
 mod guest;
@@ -26,9 +28,13 @@ use report::Report;
 
 type Section = (&'static str, fn(&mut Report));
 
-const SECTIONS: [Section; 10] = [
+const SECTIONS: [Section; 13] = [
+    ("files", streams::real_files),
     ("large", streams::large_blocks),
     ("small", streams::small_blocks),
+    ("encryption", streams::encryption),
+    ("cold", streams::cold),
+    ("disk", disk::random_access),
     ("guest", guest::dd),
     ("sharing", sharing::four_vms),
     ("positioning", scaling::positioning),
@@ -36,7 +42,6 @@ const SECTIONS: [Section; 10] = [
     ("memory", footprint::memory),
     ("idle", footprint::idle),
     ("latency", latency::test_unit_ready_times),
-    ("encoding", streams::encodings),
 ];
 
 fn main() -> ExitCode {

@@ -3,12 +3,12 @@
 use std::fs::File;
 use std::io::{Read, Seek, Write};
 use std::ops::Range;
-use std::os::fd::AsRawFd;
+use std::sync::mpsc::{SyncSender, sync_channel};
 
+use crate::data::POOL;
 use crate::report::{rate, seconds};
 
-/// Blocks are cut from this much data, over and over.
-pub const POOL: usize = 16 << 20;
+pub const MAX_BLOCK: usize = 16 << 20;
 pub const LARGE: usize = 256 << 10;
 pub const SMALL: usize = 10 << 10;
 const WRITEBACK_STEP: usize = 8 << 20;
@@ -28,41 +28,58 @@ pub trait Recorder {
     fn read(&mut self, size: usize);
     fn last_read(&self, size: usize) -> Vec<u8>;
 
-    /// Writes one file and reads it back. Returns both rates.
-    fn stream(&mut self, pool: &[u8], size: usize, blocks: usize) -> [f64; 2] {
-        let writing = seconds(|| {
+    /// Writes one file. Returns the rate.
+    fn write_file(&mut self, size: usize, blocks: usize) -> f64 {
+        let time = seconds(|| {
             (0..blocks).for_each(|number| self.write(block(number, size)));
             self.flush();
         });
+        rate(size * blocks, time)
+    }
+
+    /// Reads it back. Returns the rate.
+    fn read_file(&mut self, pool: &[u8], size: usize, blocks: usize) -> f64 {
         self.rewind();
-        let reading = seconds(|| (0..blocks).for_each(|_| self.read(size)));
+        let time = seconds(|| (0..blocks).for_each(|_| self.read(size)));
         assert!(self.last_read(size) == pool[block(blocks - 1, size)], "other data came back");
-        [writing, reading].map(|time| rate(size * blocks, time))
+        rate(size * blocks, time)
+    }
+
+    fn stream(&mut self, pool: &[u8], size: usize, blocks: usize) -> [f64; 2] {
+        [self.write_file(size, blocks), self.read_file(pool, size, blocks)]
     }
 }
 
+/// Drops a synced file from the page cache.
+pub fn evict(file: &File) {
+    rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed).unwrap();
+}
+
 pub struct PlainFile<'a> {
-    file: File,
+    pub file: File,
     pool: &'a [u8],
     buffer: Vec<u8>,
     unflushed: usize,
+    write_back: SyncSender<()>,
 }
 
 impl<'a> PlainFile<'a> {
     pub fn new(pool: &'a [u8]) -> Self {
-        Self { file: tempfile::tempfile().unwrap(), pool, buffer: vec![0; POOL], unflushed: 0 }
+        let (file, (write_back, requests)) = (tempfile::tempfile().unwrap(), sync_channel(1));
+        let same_file = file.try_clone().unwrap();
+        std::thread::spawn(move || requests.into_iter().for_each(|()| same_file.sync_data().unwrap()));
+        Self { file, pool, buffer: vec![0; MAX_BLOCK], unflushed: 0, write_back }
     }
 }
 
 impl Recorder for PlainFile<'_> {
-    /// Starts write-back early as a cartridge does, or the file would be the slower for its long flush.
+    /// Syncs in the background as a cartridge does, or the file would be the slower for its long flush.
     fn write(&mut self, block: Range<usize>) {
         self.unflushed += block.len();
         self.file.write_all(&self.pool[block]).unwrap();
         if self.unflushed >= WRITEBACK_STEP {
             self.unflushed = 0;
-            // SAFETY: the call takes no pointer, and the descriptor is open.
-            unsafe { libc::sync_file_range(self.file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+            _ = self.write_back.try_send(());
         }
     }
 

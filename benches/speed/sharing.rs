@@ -3,23 +3,22 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
+use crate::data::RANDOM;
 use crate::drive::{Drive, serve};
-use crate::recorder::{LARGE, POOL, Recorder, block};
+use crate::recorder::{LARGE, Recorder, block};
 use crate::report::Target::AtLeast;
 use crate::report::{Report, rate, rounds, seconds};
 use crate::streams::LARGE_BLOCKS;
-use crate::support::*;
 
 const ROUNDS: usize = 7;
 
 pub fn four_vms(report: &mut Report) {
-    let pool = noise(1, POOL);
     let [write_alone, read_alone, write, read, write_share, read_share] = rounds(ROUNDS, || {
-        let ([write_alone, read_alone], _) = stream_together::<1>(&pool);
-        let ([write, read], [write_share, read_share]) = stream_together::<4>(&pool);
+        let ([write_alone, read_alone], _) = stream_together::<1>(&RANDOM);
+        let ([write, read], [write_share, read_share]) = stream_together::<4>(&RANDOM);
         [write_alone, read_alone, write, read, write_share, read_share]
     });
-    report.heading("Four VMs on four drives, 256 KiB blocks");
+    report.heading("Four VMs on four drives, random bytes in 256 KiB blocks");
     for (work, alone, total, share) in
         [("write", write_alone, write, write_share), ("read", read_alone, read, read_share)]
     {

@@ -1,4 +1,4 @@
-//! A `tgtd` of our own with one blank tape, from what `benches/prepare` unpacks.
+//! A `tgtd` of our own with a blank tape and a disk, from what `benches/prepare` unpacks.
 
 use std::ops::Range;
 use std::path::Path;
@@ -6,12 +6,14 @@ use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
+use crate::disk::write_durably;
 use crate::iscsi::{Data, Session};
-use crate::recorder::{POOL, Recorder};
+use crate::recorder::{MAX_BLOCK, Recorder};
 use crate::support::*;
 
 const TARGET: &str = "iqn.2000-01.test:tape";
 const LUN: i32 = 1;
+const DISK_LUN: i32 = 2;
 
 /// Lets a whole block of 256 KiB travel with its command.
 const BURSTS: [(&str, &str); 6] = [
@@ -64,12 +66,18 @@ impl Tgt {
         listed.stdout.split([' ', ',']).nth(1).unwrap().to_owned()
     }
 
+    pub fn add_disk(&self, contents: &[u8]) -> Session {
+        write_durably(&self.files.path().join("disk"), contents);
+        self.configure(&format!("--op new --mode logicalunit --lun {DISK_LUN} -b disk"));
+        Session::log_in(&self.portal(), TARGET, DISK_LUN)
+    }
+
     pub fn url(&self) -> String {
         format!("iscsi://{}/{TARGET}/{LUN}", self.portal())
     }
 
     pub fn attach<'a>(&self, pool: &'a [u8]) -> TgtDrive<'a> {
-        TgtDrive { session: Session::log_in(&self.portal(), TARGET, LUN), pool, buffer: vec![0; POOL] }
+        TgtDrive { session: Session::log_in(&self.portal(), TARGET, LUN), pool, buffer: vec![0; MAX_BLOCK] }
     }
 }
 

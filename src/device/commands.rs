@@ -15,7 +15,7 @@ pub trait Device: Sized + 'static {
 
     fn reset(&mut self, reset: Reset);
 
-    fn report(&self) -> Report;
+    fn report(&mut self) -> Report;
 }
 
 pub struct Row<D> {

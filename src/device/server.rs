@@ -88,7 +88,7 @@ impl DeviceGuard<'_> {
         any!(self, device => device.execute(command))
     }
 
-    pub fn report(&self) -> Report {
+    pub fn report(&mut self) -> Report {
         any!(self, device => device.report())
     }
 

@@ -1,13 +1,30 @@
 //! One block on its way between the host's form and the stored form.
 
+use std::cell::RefCell;
+
+use lz4::block::{CompressionMode, compress_to_buffer, decompress_to_buffer};
+
 use super::buffer::Buffer;
 
 pub const RECORD_HEADER: usize = 40;
 pub const MAX_BLOCK: usize = 16 << 20;
 /// Compressing takes a second buffer, and two of the largest size are more memory than a drive may have.
 const MAX_COMPRESSIBLE: usize = 8 << 20;
-/// While data does not shrink, blocks of eight times this size or more are judged by this much of their end.
-const SAMPLE: usize = 8 << 10;
+/// Blocks up to this size pass from thread to thread, and use their thread's second buffer.
+pub const MAX_SHARED: usize = 2 << 20;
+/// The most that a record is longer than its block: the header, and what encryption adds.
+pub const MAX_OVERHEAD: usize = RECORD_HEADER + 1024;
+/// LZ4 gives up so much sooner where it finds no match. That also makes it quick on data that does not shrink.
+const ACCELERATION: i32 = 8;
+
+/// The most memory that a block should hold while many are in flight.
+pub fn room_for(length: usize) -> usize {
+    length + length / 4 + MAX_OVERHEAD
+}
+
+thread_local! {
+    static SPARE: RefCell<Buffer> = RefCell::default();
+}
 
 /// A reusable buffer for a block, with room in front for its record header.
 #[derive(Default)]
@@ -20,8 +37,6 @@ pub struct Block {
     pub(super) encrypted: bool,
     /// The block was unreadable on the tape that it was imported from.
     pub bad: bool,
-    /// The last block that was offered for compression did not shrink.
-    is_futile: bool,
 }
 
 impl Block {
@@ -57,42 +72,84 @@ impl Block {
         self.record.len() as u64
     }
 
+    /// The memory that it holds, whatever its present length.
+    pub fn capacity(&self) -> usize {
+        self.record.capacity() + self.spare.capacity()
+    }
+
     pub fn is_encrypted(&self) -> bool {
         self.encrypted
     }
 
-    /// Compresses a plain block if that saves at least 1/32.
+    /// Compresses a plain block if that saves more than 1/32. The outcome depends on the block alone.
     pub fn compress(&mut self) {
-        let is_sampled = self.is_futile && self.length >= 8 * SAMPLE;
-        if self.length > MAX_COMPRESSIBLE || is_sampled && self.pack_last(SAMPLE).is_none() {
+        let length = self.length;
+        if length == 0 || length > MAX_COMPRESSIBLE {
             return;
         }
-        let packed = self.pack_last(self.length);
-        self.is_futile = packed.is_none();
-        if let Some(packed) = packed {
-            self.resize_payload(0);
-            self.record.extend(&self.spare[..packed]);
-            self.compressed = true;
-        }
-    }
-
-    /// Compresses the last `length` bytes into `spare`. Returns their new length if that pays.
-    fn pack_last(&mut self, length: usize) -> Option<usize> {
-        self.spare.resize(lz4_flex::block::get_maximum_output_size(length));
-        let packed = lz4_flex::compress_into(&self.record[self.record.len() - length..], &mut self.spare);
-        packed.ok().filter(|packed| *packed < length - length / 32)
+        self.with_spare(|block, spare| {
+            spare.resize(RECORD_HEADER + length - length / 32 - 1);
+            let mode = Some(CompressionMode::FAST(ACCELERATION));
+            if let Ok(packed) = compress_to_buffer(block.payload(), mode, false, &mut spare[RECORD_HEADER..]) {
+                spare.resize(RECORD_HEADER + packed);
+                block.take_record(spare);
+                block.compressed = true;
+            }
+        });
     }
 
     /// Undoes `compress`. Returns whether that gave a plain block of the right length.
     #[must_use]
     pub fn expand(&mut self) -> bool {
+        let length = self.length;
         if !self.compressed {
-            return self.payload().len() == self.length;
+            return self.payload().len() == length;
         }
-        self.spare.clear();
-        self.spare.extend(&self.record[RECORD_HEADER..]);
-        self.fill(self.length);
-        let expanded = lz4_flex::decompress_into(&self.spare, &mut self.record[RECORD_HEADER..]);
-        expanded.is_ok_and(|length| length == self.length)
+        self.with_spare(|block, spare| {
+            spare.resize(RECORD_HEADER + length);
+            let expanded = decompress_to_buffer(block.payload(), Some(length as i32), &mut spare[RECORD_HEADER..]);
+            block.take_record(spare);
+            block.compressed = false;
+            expanded.is_ok_and(|expanded| expanded == length)
+        })
+    }
+
+    /// Swaps buffers, unless a short block would then hold the memory of a long one.
+    fn take_record(&mut self, spare: &mut Buffer) {
+        if spare.capacity() <= room_for(self.length) {
+            std::mem::swap(&mut self.record, spare);
+        } else {
+            self.record.clear();
+            self.record.extend(spare);
+        }
+    }
+
+    fn with_spare<T>(&mut self, work: impl FnOnce(&mut Self, &mut Buffer) -> T) -> T {
+        if self.length.max(self.payload().len()) <= MAX_SHARED {
+            return SPARE.with_borrow_mut(|spare| work(self, spare));
+        }
+        let mut spare = std::mem::take(&mut self.spare);
+        let outcome = work(self, &mut spare);
+        self.spare = spare;
+        outcome
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Cartridges of format version 1 were written with that library.
+    #[test]
+    fn blocks_that_lz4_flex_compressed_expand() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for length in (1..300).chain([4096, 65_535, 65_536, 65_547, 262_144, 3 << 20]) {
+            let highest = rng.u8(..4);
+            let data: Vec<u8> = (0..length).map(|_| rng.u8(..=highest)).collect();
+            let (packed, mut block) = (lz4_flex::compress(&data), Block::default());
+            block.fill(packed.len()).copy_from_slice(&packed);
+            (block.length, block.compressed) = (length, true);
+            assert!(block.expand() && block.payload() == data, "{length} bytes");
+        }
     }
 }

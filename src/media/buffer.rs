@@ -29,6 +29,10 @@ impl Buffer {
         self.length -= count;
     }
 
+    pub fn capacity(&self) -> usize {
+        self.bytes.len()
+    }
+
     pub fn clear(&mut self) {
         self.length = 0;
     }

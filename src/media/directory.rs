@@ -11,7 +11,7 @@ use rustix::fs::{Access, CWD, FallocateFlags, RenameFlags, access, fallocate, re
 use rustix::io::Errno;
 
 use super::error::{Error, PathContext, Result};
-use super::writeback;
+use super::writeback::WritebackFile;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Open {
@@ -35,7 +35,7 @@ pub trait Directory: Send + Sync {
     }
 }
 
-pub trait StoredFile: Send {
+pub trait StoredFile: Send + Sync {
     fn size(&self) -> Result<u64>;
     fn resize(&self, size: u64) -> Result;
     fn read(&self, offset: u64, buffer: &mut [u8]) -> Result;
@@ -46,7 +46,7 @@ pub trait StoredFile: Send {
         Ok(())
     }
     /// A hint that shortens the next `sync`. It promises nothing.
-    fn start_writeback(&self, _bytes: Range<u64>) {}
+    fn start_writeback(&self) {}
 }
 
 pub struct HostDirectory(pub PathBuf);
@@ -59,7 +59,7 @@ impl Directory for HostDirectory {
     fn open(&self, name: &str, how: Open) -> Result<Box<dyn StoredFile>> {
         let path = self.path(name);
         let file = open_private(&path, how)?;
-        Ok(Box::new(HostFile { file: Arc::new(file), path }))
+        Ok(Box::new(HostFile { file: WritebackFile::new(file), path }))
     }
 
     fn rename(&self, from: &str, to: &str) -> Result {
@@ -133,11 +133,11 @@ impl Directory for ReadOnly {
 /// A file without a name, for what a read-only cartridge lacks.
 pub fn scratch_file() -> Result<Box<dyn StoredFile>> {
     let path = std::env::temp_dir();
-    Ok(Box::new(HostFile { file: Arc::new(tempfile::tempfile().at(&path)?), path }))
+    Ok(Box::new(HostFile { file: WritebackFile::new(tempfile::tempfile().at(&path)?), path }))
 }
 
 struct HostFile {
-    file: Arc<File>,
+    file: Arc<WritebackFile>,
     path: PathBuf,
 }
 
@@ -159,18 +159,18 @@ impl StoredFile for HostFile {
     }
 
     fn sync(&self) -> Result {
-        self.file.sync_data().at(&self.path)
+        self.file.sync().at(&self.path)
     }
 
     fn reserve(&self, bytes: Range<u64>) -> Result {
-        match fallocate(&*self.file, FallocateFlags::KEEP_SIZE, bytes.start, bytes.end - bytes.start) {
+        match fallocate(&**self.file, FallocateFlags::KEEP_SIZE, bytes.start, bytes.end - bytes.start) {
             Err(full @ (Errno::NOSPC | Errno::DQUOT)) => Err(full).at(&self.path),
             _ => Ok(()),
         }
     }
 
-    fn start_writeback(&self, bytes: Range<u64>) {
-        writeback::start(&self.file, bytes);
+    fn start_writeback(&self) {
+        self.file.start_writeback();
     }
 }
 

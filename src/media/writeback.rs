@@ -1,35 +1,81 @@
-//! Starts writing file pages to the disk early, so that the next sync is short.
+//! Syncs a file while it is still being written, so that the sync that a guest waits for is short.
 //!
-//! The kernel prepares the transfer in the thread that asks, which costs nearly as much as the
-//! write itself. So one thread does the asking for all files, beside those that serve commands.
+//! Merely starting the transfer would leave the data in the disk's own cache, which on a virtual
+//! disk holds gigabytes and takes as long to empty as to fill.
 
 use std::fs::File;
-use std::ops::Range;
-use std::os::fd::AsRawFd;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::io;
+use std::ops::Deref;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, LazyLock, Weak};
 use std::thread;
 
-/// Past this many, requests are dropped, and their pages wait for the kernel or the sync.
-const MAX_WAITING: usize = 256;
+use parking_lot::Mutex;
 
-type Request = (Weak<File>, Range<u64>);
-
-static REQUESTS: LazyLock<SyncSender<Request>> = LazyLock::new(|| {
-    let (sender, requests) = sync_channel(MAX_WAITING);
-    _ = thread::Builder::new().name("write-back".into()).spawn(|| requests.into_iter().for_each(serve));
+/// One thread serves all files, and each is in its queue at most once.
+static QUEUE: LazyLock<Sender<Weak<WritebackFile>>> = LazyLock::new(|| {
+    let (sender, queue) = channel::<Weak<WritebackFile>>();
+    let serve = || queue.into_iter().filter_map(|file| file.upgrade()).for_each(|file| file.write_back());
+    _ = thread::Builder::new().name("write-back".into()).spawn(serve);
     sender
 });
 
-/// Never waits, and promises nothing.
-pub fn start(file: &Arc<File>, bytes: Range<u64>) {
-    _ = REQUESTS.try_send((Arc::downgrade(file), bytes));
+pub struct WritebackFile {
+    file: File,
+    is_queued: AtomicBool,
+    /// The kernel reports a lost write once, so it is kept for `sync`. Every sync holds the lock.
+    failure: Mutex<Option<io::Error>>,
 }
 
-fn serve((file, bytes): Request) {
-    let Some(file) = file.upgrade() else { return };
-    let (offset, length) = (bytes.start as i64, (bytes.end - bytes.start) as i64);
-    // Without a WAIT flag this leaves any write error for the sync to report.
-    // SAFETY: the call takes no pointer, and the descriptor is open while `file` lives.
-    unsafe { libc::sync_file_range(file.as_raw_fd(), offset, length, libc::SYNC_FILE_RANGE_WRITE) };
+impl WritebackFile {
+    pub fn new(file: File) -> Arc<Self> {
+        Arc::new(Self { file, is_queued: AtomicBool::new(false), failure: Mutex::new(None) })
+    }
+
+    /// Never waits, and promises nothing.
+    pub fn start_writeback(self: &Arc<Self>) {
+        if !self.is_queued.swap(true, Relaxed) {
+            _ = QUEUE.send(Arc::downgrade(self));
+        }
+    }
+
+    fn write_back(&self) {
+        self.is_queued.store(false, Relaxed);
+        // If the owner is syncing, this has nothing to add.
+        if let Some(mut failure) = self.failure.try_lock().filter(|failure| failure.is_none()) {
+            *failure = self.file.sync_data().err();
+        }
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        let mut failure = self.failure.lock();
+        let outcome = self.file.sync_data();
+        failure.take().map_or(outcome, Err)
+    }
+}
+
+impl Deref for WritebackFile {
+    type Target = File;
+
+    fn deref(&self) -> &File {
+        &self.file
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::fd::OwnedFd;
+
+    use super::*;
+
+    #[test]
+    fn a_failure_in_the_background_reaches_the_next_sync_and_no_later_one() {
+        // A pipe cannot be synced. A file then takes its place, as a disk that works again.
+        let file = WritebackFile::new(OwnedFd::from(io::pipe().unwrap().1).into());
+        file.write_back();
+        let file = WritebackFile { file: tempfile::tempfile().unwrap(), ..Arc::into_inner(file).unwrap() };
+        assert!(file.sync().is_err());
+        assert!(file.sync().is_ok());
+    }
 }

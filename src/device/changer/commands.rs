@@ -58,7 +58,7 @@ impl Device for Changer {
         }
     }
 
-    fn report(&self) -> Report {
+    fn report(&mut self) -> Report {
         let inventory = self.inventory.lock();
         let elements = self.geometry.elements().filter_map(|element| {
             let place = self.geometry.place(element)?;

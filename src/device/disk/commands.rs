@@ -62,7 +62,7 @@ impl Device for Disk {
         }
     }
 
-    fn report(&self) -> Report {
+    fn report(&mut self) -> Report {
         Report::Disk { size: self.blocks() * BLOCK_LENGTH }
     }
 }

@@ -1,11 +1,13 @@
 //! Writes that have been accepted and are not yet durable, and what happens when they are lost.
 
+use std::error::Error;
+use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 use super::drive::Drive;
+use super::pipeline::Pipeline;
 use super::volume::{Volume, WriteBuffer, Writer};
 use crate::device::alerts::Alerts;
-use crate::media;
 use crate::scsi::ssc::{Write6, WriteFilemarks6};
 use crate::scsi::{Command, Failure, Nexus, Result, Sense, op};
 
@@ -58,6 +60,7 @@ impl Drive {
     }
 
     pub fn flush(&mut self) -> Result {
+        self.empty_pipeline().inspect_err(|_| self.update_journal())?;
         let Some(volume) = self.volume.as_mut().filter(|volume| volume.buffer.objects > 0) else {
             return Ok(());
         };
@@ -72,14 +75,44 @@ impl Drive {
         outcome
     }
 
-    pub(super) fn store_batch(&mut self) {
-        if let Some(Err(error)) = self.volume.as_mut().map(|volume| volume.records().store_batch()) {
-            self.lose_writes(&error);
+    /// Stores the blocks that are encoded, and makes room for another.
+    pub(super) fn advance_pipeline(&mut self) -> Result {
+        self.store_while(|pipeline| pipeline.has_output() || pipeline.is_full())
+    }
+
+    /// Afterwards the head is where the hosts believe it to be.
+    pub(super) fn empty_pipeline(&mut self) -> Result {
+        self.store_while(|_| true)
+    }
+
+    fn store_while(&mut self, goes_on: fn(&Pipeline) -> bool) -> Result {
+        while let Some(volume) = self.volume.as_mut().filter(|volume| goes_on(&volume.buffer.pipeline))
+            && let Some((encoded, length)) = volume.buffer.pipeline.pop()
+        {
+            let stored = encoded.map_err(Box::<dyn Error>::from).and_then(|mut block| {
+                let stored = volume.append(Some(&mut block))?;
+                volume.buffer.pipeline.return_buffer(block);
+                Ok(stored)
+            });
+            self.counters.load.written_to_tape +=
+                stored.map_err(|error| self.lose_writes_with(&error, Some(length)))?;
+            self.store_batch()?;
         }
+        Ok(())
+    }
+
+    pub(super) fn store_batch(&mut self) -> Result {
+        let stored = self.volume.as_mut().map_or(Ok(()), |volume| volume.records().store_batch());
+        stored.map_err(|error| self.lose_writes(&error))
     }
 
     /// Keeps what can be kept, puts the head after it, and tells everyone whose data is gone.
-    pub(super) fn lose_writes(&mut self, error: &media::Error) -> Failure {
+    pub(super) fn lose_writes(&mut self, error: &dyn Display) -> Failure {
+        self.lose_writes_with(error, None)
+    }
+
+    /// `in_hand` is the length of a block that has left the pipeline and not reached the tape.
+    fn lose_writes_with(&mut self, error: &dyn Display, in_hand: Option<usize>) -> Failure {
         log::error!("{}: a write failed: {error}", self.context.name);
         self.counters.load.written.errors += 1;
         self.alerts.raise(Alerts::HARD_ERROR);
@@ -91,10 +124,13 @@ impl Drive {
                 volume.at = end;
             }
             // SSC-4 6.8: blocks and filemarks if blocks are fixed, and otherwise bytes and filemarks.
-            let objects = head.object - volume.at.object;
-            let bytes = std::mem::take(&mut volume.records().lost_bytes) + head.filemarks - volume.at.filemarks;
+            let WriteBuffer { pipeline, writers, .. } = std::mem::take(&mut volume.buffer);
+            let objects = head.object - volume.at.object + pipeline.blocks() + u64::from(in_hand.is_some());
+            let bytes =
+                std::mem::take(&mut volume.records().lost_bytes) + pipeline.bytes() + in_hand.unwrap_or(0) as u64;
+            let bytes = bytes + head.filemarks - volume.at.filemarks;
             volume.write_failed = true;
-            for (nexus, writer) in std::mem::take(&mut volume.buffer).writers {
+            for (nexus, writer) in writers {
                 if writer.end > end.object {
                     let residue = if writer.fixed { objects } else { bytes };
                     self.context.attentions.raise(nexus, Sense::WRITE_ERROR.deferred().with_information(residue));
@@ -107,7 +143,7 @@ impl Drive {
     /// Notes that `from` is to be answered GOOD for what is only in the buffer.
     pub(super) fn accept_writes(&mut self, from: Nexus, fixed: Option<bool>) -> Result {
         let volume = self.volume()?;
-        let (buffer, end) = (&mut volume.buffer, volume.at.object);
+        let (end, buffer) = (volume.next_object(), &mut volume.buffer);
         let writer = buffer.writers.entry(from).or_default();
         *writer = Writer { end, fixed: fixed.unwrap_or(writer.fixed) };
         if buffer.last_write.replace(Instant::now()).is_none() {

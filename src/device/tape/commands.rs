@@ -57,6 +57,10 @@ impl Device for Drive {
 
     fn execute(&mut self, command: &mut Command) -> Result {
         self.read_ahead.keep_only_for(command);
+        if !op::WRITE_6.matches(&command.cdb) {
+            // A failure reaches the writers as a deferred error.
+            _ = self.empty_pipeline();
+        }
         let outcome = self.report_deferred_error(command).and_then(|()| dispatch(self, command));
         self.update_journal();
         outcome
@@ -65,7 +69,7 @@ impl Device for Drive {
     fn reset(&mut self, reset: Reset) {
         // A failure reaches the writers as a deferred error.
         _ = self.flush();
-        self.read_ahead = ReadAhead::Off;
+        self.read_ahead = ReadAhead::default();
         self.prevention.reset(reset);
         if let Reset::NexusLoss(nexus) = reset {
             self.nexus_settings.remove(&Some(nexus));
@@ -82,7 +86,8 @@ impl Device for Drive {
         self.update_journal();
     }
 
-    fn report(&self) -> Report {
+    fn report(&mut self) -> Report {
+        _ = self.empty_pipeline();
         let loaded = self.volume.as_ref().map(|volume| DriveReport {
             cartridge: None,
             loaded: true,
@@ -97,9 +102,10 @@ impl Device for Drive {
 }
 
 impl Drive {
-    /// Stores the last write or fetches the next block, while the initiator prepares its next command.
+    /// Stores the last writes or fetches the next blocks, while the initiator prepares its next command.
     pub fn work_ahead(&mut self) {
-        self.store_batch();
+        // A failure reaches the writers as a deferred error.
+        _ = self.advance_pipeline().and_then(|()| self.store_batch());
         self.read_next_ahead();
     }
 

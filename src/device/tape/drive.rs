@@ -75,7 +75,7 @@ impl Drive {
             lost_in_restart: BTreeSet::new(),
             journal: Journal::default(),
             block: Block::default(),
-            read_ahead: ReadAhead::Off,
+            read_ahead: ReadAhead::default(),
         }
     }
 

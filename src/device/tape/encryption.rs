@@ -1,9 +1,10 @@
 //! The keys that hosts have given a drive. They live in memory only, until the power goes.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use crate::media::{Block, Cipher, KeyLabels};
-use crate::scsi::{Nexus, Result, Sense};
+use crate::scsi::{Nexus, Sense};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Decryption {
@@ -24,11 +25,11 @@ pub struct Key {
 #[derive(Default)]
 pub struct Encryption {
     /// The key for everyone without one of their own.
-    pub shared: Option<Box<Key>>,
+    pub shared: Option<Arc<Key>>,
     /// Who set the shared key and has not chosen another scope since.
     pub sharer: Option<Nexus>,
     /// `None` is a choice too: no encryption, whatever the shared key.
-    pub local: BTreeMap<Nexus, Option<Box<Key>>>,
+    pub local: BTreeMap<Nexus, Option<Arc<Key>>>,
     /// The key instance counter.
     pub changes: u32,
     /// Nexuses that have used the protocol, and so are told when the shared key changes.
@@ -36,27 +37,10 @@ pub struct Encryption {
 }
 
 impl Encryption {
-    pub fn key(&self, nexus: Nexus) -> Option<&Key> {
+    pub fn key(&self, nexus: Nexus) -> Option<&Arc<Key>> {
         match self.local.get(&nexus) {
-            Some(own) => own.as_deref(),
-            None => self.shared.as_deref(),
-        }
-    }
-
-    pub fn encrypt(&self, block: &mut Block, writer: Nexus) -> Result {
-        match self.key(writer).filter(|key| key.encrypts) {
-            Some(key) => block.encrypt(&key.cipher, &key.labels).or(Err(Sense::INTERNAL_FAILURE.into())),
-            None => Ok(()),
-        }
-    }
-
-    pub fn decrypt(&self, block: &mut Block, reader: Nexus) -> std::result::Result<(), Sense> {
-        let key = self.key(reader).filter(|key| key.decryption != Decryption::Off);
-        match (block.is_encrypted(), key) {
-            (true, None) => Err(Sense::CANNOT_DECRYPT),
-            (true, Some(key)) => block.decrypt(&key.cipher).then_some(()).ok_or(Sense::WRONG_KEY),
-            (false, Some(key)) if key.decryption == Decryption::Only => Err(Sense::NOT_ENCRYPTED),
-            (false, _) => Ok(()),
+            Some(own) => own.as_ref(),
+            None => self.shared.as_ref(),
         }
     }
 
@@ -66,5 +50,14 @@ impl Encryption {
         if self.shared.take_if(|key| key.clear_on_unload).is_some() || self.local.len() < before {
             self.changes = self.changes.wrapping_add(1);
         }
+    }
+}
+
+pub fn decrypt(block: &mut Block, key: Option<&Arc<Key>>) -> Result<(), Sense> {
+    match (block.is_encrypted(), key.filter(|key| key.decryption != Decryption::Off)) {
+        (true, None) => Err(Sense::CANNOT_DECRYPT),
+        (true, Some(key)) => block.decrypt(&key.cipher).then_some(()).ok_or(Sense::WRONG_KEY),
+        (false, Some(key)) if key.decryption == Decryption::Only => Err(Sense::NOT_ENCRYPTED),
+        (false, _) => Ok(()),
     }
 }

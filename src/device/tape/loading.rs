@@ -106,7 +106,7 @@ impl Drive {
         let mut cartridge = self.volume.take()?.cartridge;
         self.counters.fold_into(&mut cartridge);
         self.encryption.forget_keys_on_unload();
-        self.read_ahead = ReadAhead::Off;
+        self.read_ahead = ReadAhead::default();
         Some(cartridge)
     }
 

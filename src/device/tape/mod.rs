@@ -18,6 +18,7 @@ mod logs;
 mod modes;
 mod motion;
 mod partitions;
+mod pipeline;
 mod position;
 mod read;
 mod read_ahead;

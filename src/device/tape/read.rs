@@ -2,8 +2,9 @@
 
 use super::buffering::with_residue;
 use super::drive::Drive;
+use super::encryption::decrypt;
 use super::limits::TransferLength;
-use super::read_ahead::{Fetched, ReadAhead};
+use super::read_ahead::Fetched;
 use super::settings::GUARD;
 use crate::device::alerts::Alerts;
 use crate::media::{Object, crc32c};
@@ -26,7 +27,7 @@ impl Drive {
             if actual == transfer.length || !transfer.fixed {
                 self.send_block(command, transfer.length);
             }
-            self.read_ahead = ReadAhead::Wanted(command.nexus);
+            self.read_ahead.follow(command.nexus);
             // SILI hides an overlong block too, unless a block length is set (SSC-4 6.4).
             let is_hidden =
                 cdb.sili && (actual < transfer.length || self.nexus_settings(command.nexus).block_length == 0);
@@ -96,20 +97,20 @@ impl Drive {
 
     /// Moves over the next object. Returns the length of a block as the host sees it.
     fn next_block(&mut self, from: Nexus) -> Result<usize> {
-        let fetched = match std::mem::replace(&mut self.read_ahead, ReadAhead::Off) {
-            ReadAhead::Ready(_, fetched) => fetched,
-            _ => self.fetch(from)?,
-        };
-        let volume = self.volume()?;
+        let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
         let (partition, object) = (volume.partition, volume.at.object);
-        volume.move_to(fetched.next, from);
-        if fetched.outcome == Err(Sense::READ_ERROR) {
+        let (fetched, outcome) = match self.read_ahead.take(volume.at, &mut self.block) {
+            Some(fetched) => (fetched, Ok(())),
+            None => self.fetch(from)?,
+        };
+        self.volume()?.move_to(fetched.next, from);
+        if outcome == Err(Sense::READ_ERROR) {
             log::warn!("{}: block {object} of partition {partition} cannot be read", self.context.name);
             self.counters.load.read.errors += 1;
             self.alerts.raise(Alerts::HARD_ERROR);
             self.alerts.raise(Alerts::READ_FAILURE);
         }
-        fetched.outcome?;
+        outcome?;
         let length = self.block.payload().len();
         self.counters.load.read.bytes += length as u64;
         self.counters.load.read_from_tape += fetched.stored_length as u64;
@@ -117,13 +118,14 @@ impl Drive {
     }
 
     pub(super) fn read_next_ahead(&mut self) {
-        if let ReadAhead::Wanted(reader) = self.read_ahead {
-            self.read_ahead = self.fetch(reader).map_or(ReadAhead::Off, |fetched| ReadAhead::Ready(reader, fetched));
+        if let Some((reader, volume)) = self.read_ahead.reader().zip(self.volume.as_mut()) {
+            let at = volume.at;
+            self.read_ahead.fill(volume.records(), at, &mut self.block, self.encryption.key(reader));
         }
     }
 
     /// Reads and decodes without moving the head.
-    fn fetch(&mut self, reader: Nexus) -> Result<Fetched> {
+    fn fetch(&mut self, reader: Nexus) -> Result<(Fetched, std::result::Result<(), Sense>)> {
         let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
         let (at, block) = (volume.at, &mut self.block);
         let (object, mut next) = volume.records().read(at, block).unwrap_or((Object::Damaged, at));
@@ -131,13 +133,13 @@ impl Drive {
         let outcome = match object {
             Object::Filemark => Err(filemark()),
             Object::EndOfData => Err(volume.end_of_data()),
-            Object::Block if !block.bad => (self.encryption.decrypt(block, reader))
+            Object::Block if !block.bad => decrypt(block, self.encryption.key(reader))
                 // The head stays in front of the block, so that the host can try another key.
                 .inspect_err(|_| next = at)
                 .and_then(|()| block.expand().then_some(()).ok_or(Sense::READ_ERROR)),
             Object::Block | Object::Damaged => Err(Sense::READ_ERROR),
         };
-        Ok(Fetched { outcome, next, stored_length })
+        Ok((Fetched { next, stored_length }, outcome))
     }
 }
 

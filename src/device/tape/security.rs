@@ -1,9 +1,11 @@
 //! SECURITY PROTOCOL IN and OUT, for tape data encryption.
 
+use std::sync::Arc;
+
 use zeroize::Zeroizing;
 
 use super::drive::Drive;
-use super::encryption::{Decryption, Key};
+use super::encryption::{Decryption, Key, decrypt};
 use crate::media::{Cipher, KeyLabels, Object};
 use crate::scsi::spc::{CertificateHeader, SecurityProtocol, SecurityProtocolList};
 use crate::scsi::ssc::{
@@ -106,7 +108,7 @@ impl Drive {
         let encryption_status = match volume.records().read(at, block) {
             Ok((Object::Block, _)) if block.is_encrypted() => {
                 labels = Some(block.key_labels());
-                self.encryption.decrypt(block, nexus).map_or(NO_FITTING_KEY, |()| DECRYPTABLE)
+                decrypt(block, self.encryption.key(nexus)).map_or(NO_FITTING_KEY, |()| DECRYPTABLE)
             }
             Ok((Object::Block, _)) => PLAIN,
             Ok((Object::Filemark | Object::EndOfData, _)) => NOT_A_BLOCK,
@@ -180,7 +182,7 @@ fn label_descriptors(labels: &KeyLabels) -> Vec<u8> {
 }
 
 /// The key in a Set Data Encryption page, or `None` if the page turns encryption off.
-fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Box<Key>>, Field> {
+fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Arc<Key>>, Field> {
     let page = SetDataEncryption::parse(list);
     let encrypts = match page.encryption_mode {
         0 => false,
@@ -207,7 +209,7 @@ fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Box<Key>>,
     let key = SetDataEncryption::LENGTH..SetDataEncryption::LENGTH + page.key_length;
     let cipher = list.get(key.clone()).and_then(Cipher::new).ok_or(SetDataEncryption::key_length)?;
     let labels = parse_labels(list, key.end)?;
-    Ok(Some(Box::new(Key { cipher, labels, encrypts, decryption, clear_on_unload: page.ckod })))
+    Ok(Some(Arc::new(Key { cipher, labels, encrypts, decryption, clear_on_unload: page.ckod })))
 }
 
 fn parse_labels(list: &[u8], mut at: usize) -> std::result::Result<KeyLabels, Field> {

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
-use crate::media::{Cartridge, Partition, Position};
+use super::pipeline::Pipeline;
+use crate::media::{self, Block, Cartridge, Partition, Position};
 use crate::scsi::{InitiatorId, Nexus, Sense};
 
 const MAX_WARNING_ZONE: u64 = 1 << 30;
@@ -18,6 +19,7 @@ pub enum Overwrite {
 pub struct Volume {
     pub cartridge: Cartridge,
     pub partition: usize,
+    /// The head, but for the blocks in the pipeline, which only a series of WRITEs leaves there.
     pub at: Position,
     pub buffer: WriteBuffer,
     /// Writes were lost. More would leave a hole, so none is taken until the tape is positioned.
@@ -56,6 +58,14 @@ impl Volume {
         self.users.insert(mover.initiator);
     }
 
+    /// Writes an encoded block, or without one a filemark, at the head. Returns the size of its payload.
+    pub fn append(&mut self, block: Option<&mut Block>) -> media::Result<u64> {
+        let (at, stored) = (self.at, block.as_ref().map_or(0, |block| block.payload().len()));
+        self.records().write(at, block)?;
+        self.at = self.end();
+        Ok(stored as u64)
+    }
+
     pub fn rewind(&mut self) {
         (self.partition, self.at) = (0, Position::default());
         (self.write_failed, self.overwrite) = (false, None);
@@ -63,7 +73,18 @@ impl Volume {
     }
 
     pub fn is_at_beginning(&self) -> bool {
-        (self.partition, self.at.object) == (0, 0)
+        (self.partition, self.next_object()) == (0, 0)
+    }
+
+    /// The position as hosts count it.
+    pub fn next_object(&self) -> u64 {
+        self.at.object + self.buffer.pipeline.blocks()
+    }
+
+    /// Whether a block can be accepted before its stored size is known: it is appended, and cannot reach a warning.
+    pub fn has_room_for_any(&self, length: usize, margin: u64) -> bool {
+        let worst_end = self.at.offset + self.buffer.pipeline.worst_footprint(length);
+        self.at == self.end() && worst_end + margin <= self.early_warning(self.partition)
     }
 
     pub fn capacity(&self, partition: usize) -> u64 {
@@ -107,6 +128,7 @@ pub struct WriteBuffer {
     /// Those who were answered GOOD for what is in the buffer.
     pub writers: BTreeMap<Nexus, Writer>,
     pub last_write: Option<Instant>,
+    pub pipeline: Pipeline,
 }
 
 #[derive(Default)]

@@ -3,10 +3,11 @@
 use super::buffering::with_residue;
 use super::drive::Drive;
 use super::limits::TransferLength;
+use super::pipeline::Encoding;
 use super::settings::GUARD;
 use super::volume::Overwrite;
 use crate::device::alerts::Alerts;
-use crate::media::{RECORD_HEADER, crc32c};
+use crate::media::{Block, RECORD_HEADER, crc32c};
 use crate::scsi::ssc::{AllowOverwrite, Erase6, Write6, WriteFilemarks6};
 use crate::scsi::{Command, Failure, Nexus, Result, Sense};
 
@@ -42,10 +43,7 @@ impl Drive {
         }
         command.expect_offered(size)?;
         let series = Series { transfer: &transfer, item: Item::Block, flushes: self.settings.buffered_mode == 0 };
-        self.write_series(command.nexus, series, |drive| {
-            drive.receive_block(command, transfer.length, length)?;
-            drive.append(Item::Block, length, command.nexus)
-        })
+        self.write_series(command.nexus, series, |drive| drive.write_block(command, transfer.length, length))
     }
 
     pub(super) fn write_filemarks(&mut self, command: &mut Command, cdb: WriteFilemarks6) -> Result {
@@ -66,7 +64,9 @@ impl Drive {
         }
         let transfer = &TransferLength { fixed: true, blocks: count, length: 0 };
         let series = Series { transfer, item: Item::Filemark, flushes: !immediate };
-        self.write_series(from, series, |drive| drive.append(Item::Filemark, 0, from))
+        self.write_series(from, series, |drive| {
+            drive.append(Item::Filemark).and_then(|()| drive.count_accepted(0, from))
+        })
     }
 
     /// Writes each object through `write_one`, and reports a warning that they crossed.
@@ -79,7 +79,7 @@ impl Drive {
         self.check_writable_here(from)?;
         let margin = self.settings.warning_margin();
         let volume = self.volume()?;
-        let (start, was_warned) = (volume.at, volume.is_past_warning(margin));
+        let (start, was_warned) = (volume.next_object(), volume.is_past_warning(margin));
         let holds_others = volume.buffer.writers.keys().any(|writer| *writer != from);
         if holds_others && self.settings.buffered_mode == 2 || self.lost_in_restart.contains(&from.initiator) {
             self.synchronize(from)?;
@@ -88,7 +88,7 @@ impl Drive {
         let written = (0..transfer.blocks).try_for_each(|_| write_one(self).map(|()| accepted += 1));
         let written = if flushes { self.flush().and(written) } else { written };
         let volume = self.volume()?;
-        let kept = volume.at.object.saturating_sub(start.object) as usize;
+        let kept = volume.next_object().saturating_sub(start) as usize;
         if kept > 0 && volume.buffer.objects > 0 {
             self.accept_writes(from, (item == Item::Block).then_some(transfer.fixed))?;
         }
@@ -106,37 +106,44 @@ impl Drive {
         Err(warning.with_end_of_medium(true).with_information(0).into())
     }
 
-    /// Copies a block out of the guest, which may change its buffer at any time, and encodes the copy.
-    fn receive_block(&mut self, command: &mut Command, sent: usize, length: usize) -> Result {
-        let bytes = self.block.fill(sent);
-        command.data.receive(bytes)?;
-        let (data, guard) = bytes.split_at(length);
-        if !guard.is_empty() && guard != crc32c(data).to_le_bytes() {
-            return Err(Sense::GUARD_CHECK_FAILED.into());
+    /// `sent` includes the guard, and `length` does not.
+    fn write_block(&mut self, command: &mut Command, sent: usize, length: usize) -> Result {
+        let key = self.encryption.key(command.nexus).filter(|key| key.encrypts).cloned();
+        let (encoding, margin) =
+            (Encoding { compresses: self.settings.compression, key }, self.settings.warning_margin());
+        if encoding.is_worth_a_job(length) && self.volume()?.has_room_for_any(length, margin) {
+            self.advance_pipeline()?;
+            let pipeline = &mut self.volume()?.buffer.pipeline;
+            let mut block = pipeline.take_buffer(sent);
+            receive_block(command, &mut block, sent, length)?;
+            pipeline.push(block, encoding);
+        } else {
+            self.empty_pipeline()?;
+            receive_block(command, &mut self.block, sent, length)?;
+            encoding.apply(&mut self.block).or(Err(Sense::INTERNAL_FAILURE))?;
+            self.append(Item::Block)?;
         }
-        self.block.truncate(length);
-        if self.settings.compression {
-            self.block.compress();
-        }
-        self.encryption.encrypt(&mut self.block, command.nexus)
+        self.count_accepted(length, command.nexus)
     }
 
-    fn append(&mut self, item: Item, length: usize, from: Nexus) -> Result {
+    fn append(&mut self, item: Item) -> Result {
         let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
         let block = (item == Item::Block).then_some(&mut self.block);
         let footprint = block.as_ref().map_or(RECORD_HEADER as u64, |block| block.footprint());
-        let at = volume.at;
-        if at.offset + footprint > volume.capacity(volume.partition) {
+        if volume.at.offset + footprint > volume.capacity(volume.partition) {
             return Err(Sense::VOLUME_OVERFLOW.with_end_of_medium(true).into());
         }
-        if let Err(error) = volume.records().write(at, block) {
-            return Err(self.lose_writes(&error));
-        }
-        volume.move_to(volume.end(), from);
+        let stored = volume.append(block).map_err(|error| self.lose_writes(&error))?;
+        self.counters.load.written_to_tape += stored;
+        Ok(())
+    }
+
+    fn count_accepted(&mut self, length: usize, from: Nexus) -> Result {
+        self.counters.load.written.bytes += length as u64;
+        let volume = self.volume()?;
+        volume.move_to(volume.at, from);
         volume.buffer.objects += 1;
         volume.buffer.bytes += length as u64;
-        self.counters.load.written.bytes += length as u64;
-        self.counters.load.written_to_tape += footprint - RECORD_HEADER as u64;
         Ok(())
     }
 
@@ -210,4 +217,16 @@ impl Drive {
         }
         Ok(())
     }
+}
+
+/// Copies a block out of the guest, which may change its buffer at any time.
+fn receive_block(command: &mut Command, block: &mut Block, sent: usize, length: usize) -> Result {
+    let bytes = block.fill(sent);
+    command.data.receive(bytes)?;
+    let (data, guard) = bytes.split_at(length);
+    if !guard.is_empty() && guard != crc32c(data).to_le_bytes() {
+        return Err(Sense::GUARD_CHECK_FAILED.into());
+    }
+    block.truncate(length);
+    Ok(())
 }

@@ -14,5 +14,5 @@ mod write;
 
 pub use data_file::file_names;
 pub use position::Position;
-pub use read::Object;
+pub use read::{Object, Record};
 pub use state::Partition;

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io::ErrorKind;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::commit::{Commit, RECORDS_START};
 use super::data_file::{DataFile, file_names};
@@ -76,7 +77,7 @@ impl Partition {
         let index = Index::new(index, salt, end.object);
         let mut partition = Self {
             untidy: !is_read_only && (data.records_size()? != end.offset || index.is_too_long()?),
-            data,
+            data: Arc::new(data),
             index,
             committed,
             latest_slot: 0,

@@ -1,5 +1,8 @@
 //! Reading objects and finding positions.
 
+use std::sync::Arc;
+
+use super::data_file::DataFile;
 use super::position::Position;
 use super::record::Header;
 use super::state::Partition;
@@ -14,15 +17,39 @@ pub enum Object {
     EndOfData,
 }
 
+/// An object that any thread can read, for as long as the partition is not written.
+pub struct Record {
+    data: Arc<DataFile>,
+    pub at: Position,
+    end: Position,
+}
+
+impl Record {
+    /// Reads a sound block of at most `limit` bytes, and returns the position after it. All else is for `Partition::read`.
+    pub fn read_block(&self, limit: usize, block: &mut Block) -> Option<Position> {
+        let header = Header::read_at(&self.data, self.at, self.end)?;
+        (!header.is_filemark() && header.size() <= limit && header.read_block(&self.data, self.at, block))
+            .then(|| header.next(self.at))
+    }
+}
+
 impl Partition {
+    pub fn record(&self, at: Position) -> Record {
+        Record { data: self.data.clone(), at, end: self.end }
+    }
+
+    /// The position before `object`, if there is one and the index has it whole.
+    pub fn look_up(&self, object: u64) -> Option<Position> {
+        (object < self.end.object).then(|| self.index.get(object))?.filter(|at| at.leads_to(self.end))
+    }
+
     /// The object at `at` and the position after it. A block is left in its stored form.
     pub fn read(&mut self, at: Position, block: &mut Block) -> Result<(Object, Position)> {
         if at.object >= self.end.object {
             return Ok((Object::EndOfData, self.end));
         }
         self.store()?;
-        let belongs_here = |header: &Header| header.position(at.offset) == at && header.next(at).leads_to(self.end);
-        let Some(header) = Header::read(&self.data, at.offset).filter(belongs_here) else {
+        let Some(header) = Header::read_at(&self.data, at, self.end) else {
             // The index still knows where the next record is, and whether this was a filemark.
             let next = self.locate(at.object + 1)?;
             let was_filemark = next.filemarks > at.filemarks;
@@ -45,12 +72,11 @@ impl Partition {
         if object >= self.end.object {
             return Ok(self.end);
         }
-        let look_up = |this: &Self| this.index.get(object).filter(|at| at.leads_to(this.end));
-        if let Some(at) = look_up(self) {
+        if let Some(at) = self.look_up(object) {
             return Ok(at);
         }
         self.rebuild_index()?;
-        look_up(self).ok_or_else(|| self.data.damaged())
+        self.look_up(object).ok_or_else(|| self.data.damaged())
     }
 
     /// The first position with `filemarks` filemarks before it, or the end of data.

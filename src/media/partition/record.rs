@@ -5,15 +5,12 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::data_file::DataFile;
 use super::position::Position;
-use crate::media::block::{Block, MAX_BLOCK, RECORD_HEADER};
+use crate::media::block::{Block, MAX_BLOCK, MAX_OVERHEAD, RECORD_HEADER};
 use crate::media::checksum::{crc32c, placed_checksum};
 
 const _: () = assert!(size_of::<Header>() == RECORD_HEADER);
 
 pub const MAGIC: [u8; 4] = *b"VTRC";
-
-/// The most that encryption adds to a block.
-const MAX_GROWTH: usize = 1024;
 
 const BLOCK: u8 = 1;
 const FILEMARK: u8 = 2;
@@ -68,9 +65,19 @@ impl Header {
             && header.checksum == header.due_checksum(offset, data.salt)
             && matches!(header.kind, BLOCK | FILEMARK)
             && header.length.get() as usize <= MAX_BLOCK
-            && header.stored.get() as usize <= MAX_BLOCK + MAX_GROWTH
+            && header.stored.get() as usize <= MAX_BLOCK + MAX_OVERHEAD - RECORD_HEADER
             && header.position(offset).is_possible();
         whole.then_some(header)
+    }
+
+    /// The header of the object at `at`, in a partition that ends at `end`.
+    pub fn read_at(data: &DataFile, at: Position, end: Position) -> Option<Self> {
+        Self::read(data, at.offset).filter(|header| header.position(at.offset) == at && header.next(at).leads_to(end))
+    }
+
+    /// The longer of the block's two forms.
+    pub fn size(&self) -> usize {
+        self.length.get().max(self.stored.get()) as usize
     }
 
     pub fn is_filemark(&self) -> bool {

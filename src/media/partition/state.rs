@@ -1,6 +1,7 @@
 //! What an open partition knows of its files.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::commit::Commit;
 use super::data_file::DataFile;
@@ -9,7 +10,7 @@ use super::position::Position;
 use crate::media::buffer::Buffer;
 
 pub struct Partition {
-    pub(super) data: DataFile,
+    pub(super) data: Arc<DataFile>,
     pub(super) index: Index,
     /// What a crash would leave.
     pub(super) committed: Commit,

@@ -65,8 +65,7 @@ impl Partition {
         self.store_first(last_batch.saturating_sub(RECORDS_START + self.pending_start()) as usize)?;
         let whole_steps = self.stored.offset - self.stored.offset % WRITEBACK_STEP;
         if whole_steps > self.written_back {
-            let bytes = RECORDS_START + self.written_back..RECORDS_START + whole_steps;
-            self.data.file.start_writeback(bytes);
+            self.data.file.start_writeback();
             self.written_back = whole_steps;
         }
         Ok(())

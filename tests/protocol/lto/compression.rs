@@ -29,7 +29,6 @@ fn compression_resumes_at_once_after_data_that_does_not_shrink() {
         assert_eq!(stored_size(&drive, &noise(seed, 1 << 18)), 1 << 18);
     }
     assert!(stored_size(&drive, &[0; 1 << 18]) < 2_000);
-    // Now blocks are tried whole again, and not judged by their end.
     let ends_in_noise = [vec![0; 200_000], noise(2, 50_000)].concat();
     assert!(stored_size(&drive, &ends_in_noise) < 52_000);
 }

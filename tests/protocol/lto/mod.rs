@@ -9,6 +9,7 @@ mod encryption;
 mod logs;
 mod overwriting;
 mod partitions;
+mod pipeline;
 mod positioning;
 mod reports;
 

@@ -1,0 +1,102 @@
+//! The front of the write buffer: accepted blocks that are being compressed and encrypted on every core.
+
+use std::collections::VecDeque;
+use std::io;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use super::encryption::Key;
+use crate::media::{Block, CORES, Job, MAX_OVERHEAD, MAX_SHARED, Work, room_for};
+
+/// A shorter block is encoded sooner than it is handed over.
+const LENGTHS: RangeInclusive<usize> = 2 << 10..=MAX_SHARED;
+const MAX_BYTES: usize = 8 << 20;
+
+/// What a drive does to a block before it stores it.
+pub struct Encoding {
+    pub compresses: bool,
+    pub key: Option<Arc<Key>>,
+}
+
+impl Encoding {
+    pub fn apply(&self, block: &mut Block) -> io::Result<()> {
+        if self.compresses {
+            block.compress();
+        }
+        self.key.as_ref().map_or(Ok(()), |key| block.encrypt(&key.cipher, &key.labels))
+    }
+
+    pub fn is_worth_a_job(&self, length: usize) -> bool {
+        LENGTHS.contains(&length) && (self.compresses || self.key.is_some())
+    }
+}
+
+struct Encode {
+    block: Block,
+    encoding: Encoding,
+    outcome: io::Result<()>,
+}
+
+impl Work for Encode {
+    fn run(&mut self) {
+        self.outcome = self.encoding.apply(&mut self.block);
+    }
+}
+
+/// Blocks leave it in the order in which they came.
+#[derive(Default)]
+pub struct Pipeline {
+    /// Each with the length that the host wrote.
+    jobs: VecDeque<(Job<Encode>, usize)>,
+    bytes: usize,
+    unused: Vec<Block>,
+}
+
+impl Pipeline {
+    pub fn blocks(&self) -> u64 {
+        self.jobs.len() as u64
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.bytes as u64
+    }
+
+    /// The most capacity that its blocks and one more can take.
+    pub fn worst_footprint(&self, length: usize) -> u64 {
+        (self.bytes + length + (self.jobs.len() + 1) * MAX_OVERHEAD) as u64
+    }
+
+    /// It holds enough to keep every core busy.
+    pub fn is_full(&self) -> bool {
+        self.bytes >= MAX_BYTES || self.bytes >= *CORES << 20 && self.jobs.len() > 2 * *CORES
+    }
+
+    pub fn has_output(&self) -> bool {
+        self.jobs.front().is_some_and(|(job, _)| job.is_done())
+    }
+
+    /// A buffer that is not much larger than needed, so that the pipeline's bytes bound its memory.
+    pub fn take_buffer(&mut self, length: usize) -> Block {
+        self.unused.pop().filter(|block| block.capacity() <= room_for(length)).unwrap_or_default()
+    }
+
+    pub fn return_buffer(&mut self, block: Block) {
+        self.unused.push(block);
+    }
+
+    pub fn push(&mut self, block: Block, encoding: Encoding) {
+        let (length, job) = (block.payload().len(), Job::new(Encode { block, encoding, outcome: Ok(()) }));
+        job.share(length);
+        self.jobs.push_back((job, length));
+        self.bytes += length;
+    }
+
+    /// The oldest block, encoded, and its length before that. This thread helps until it is ready.
+    pub fn pop(&mut self) -> Option<(io::Result<Block>, usize)> {
+        while !self.has_output() && self.jobs.iter().any(|(job, _)| job.try_run()) {}
+        let (job, length) = self.jobs.pop_front()?;
+        self.bytes -= length;
+        let Encode { block, outcome, .. } = job.finish();
+        Some((outcome.map(|()| block), length))
+    }
+}
