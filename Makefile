@@ -1,4 +1,4 @@
-.PHONY: demo test soak bench deb guests
+.PHONY: demo test stacks soak bench deb guests
 
 # Two guests share a tape library.
 demo: guests
@@ -9,6 +9,10 @@ test:
 	@qemu-scripts/install-packages gcc libc6-dev shellcheck simh hercules dpkg-dev
 	@qemu-scripts/prepare
 	cargo test --locked --no-fail-fast
+
+# Bacula and Amanda, whole, in guests.
+stacks: guests
+	cargo test --locked --test guest stacks:: -- --ignored
 
 # 32 VMs fight over 8 drives, the daemon is killed and its disk filled, and a VM reconnects 1,000 times.
 SOAK_SECONDS ?= 600

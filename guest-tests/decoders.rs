@@ -2,6 +2,13 @@
 
 use crate::harness::{Daemon, Guest, Platform, Reply};
 
+/// All but 33h, 34h, 38h and 3Dh, for which sg_logs has no decoder.
+const LTO_LOGS: &str = "printf '0x%s\\n' 0 2 3 6 c 11 12 14 17 1a 1b 2e 30 31 32 | xargs -I PAGE sg_logs -p PAGE";
+
+/// Without the places of encrypted blocks, whose value is "unknown", and 0500h, which sg_read_attr lacks.
+const LTO_ATTRIBUTES: &str =
+    "read_them() { sg_read_attr $1 | grep -v -e 'encrypted block' -e 'attribute 0x500'; }; read_them";
+
 #[track_caller]
 fn decode(guest: &Guest, command: &str) -> Reply {
     let reply = guest.run(&format!("{command} 2>/tmp/complaints"));
@@ -33,10 +40,10 @@ fn every_page_of_every_model_decodes_without_complaint() {
 
     for (tool, findings) in [
         ("tapeinfo -f", &["ULT3580-TD7", "TapeAlert[20]: Clean Now", "MaxBlock: 8388608"][..]),
-        ("sg_logs -a", &["Volume barcode: LTO", "Tape alert page", "Write error counter page"]),
+        (LTO_LOGS, &["Volume barcode: LTO", "Tape alert page", "Write error counter page"]),
         ("sg_modes -a", &["Data Compression", "Device configuration", "Medium Partition"]),
         ("sg_vpd -a", &["Unit serial number", "Device Identification", "WORM=1"]),
-        ("sg_read_attr", &["Remaining capacity in partition", "Load count: 1"]),
+        (LTO_ATTRIBUTES, &["Remaining capacity in partition", "Load count: 1"]),
         ("sg_opcodes", &["Locate(16)", "Persistent reserve out, preempt and abort"]),
     ] {
         let reply = decode(&a, &format!("{tool} /dev/sg0"));
@@ -49,7 +56,8 @@ fn every_page_of_every_model_decodes_without_complaint() {
     for (tool, luns) in [
         ("tapeinfo -f", &[1, 2, 7, 8][..]),
         // sg_logs has no decoder for a changer's TapeAlert page.
-        ("sg_logs -a", &[1, 2, 5, 6, 7, 8]),
+        ("sg_logs -a", &[1, 2, 5, 6, 7]),
+        (LTO_LOGS, &[8]),
         ("sg_modes -a", &[1, 2, 3, 4, 5, 6, 7, 8]),
         ("sg_vpd -a", &[1, 2, 3, 4, 5, 6]),
         ("sg_read_attr", &[1]),

@@ -69,3 +69,19 @@ fn fence_scsi_turns_a_node_on_and_off() {
     a.run(&fence("on", "a")).prints("Powered ON");
     a.run(write).succeeds();
 }
+
+#[test]
+fn the_whole_scsi_family_of_libiscsi_passes_on_the_generic_disk() {
+    let daemon = Daemon::start(
+        r#"vm = [{ name = "node-a" }]
+           disk = [{ name = "plain", lun = 0, model = "generic", size = "64MiB" }]"#,
+    );
+    let [a] = Platform::NEW.boot_nodes(&daemon);
+    let report = a.run("iscsi-test-cu --dataloss --test=SCSI /dev/sg0");
+    report.prints("tests 215 215 215 0 0");
+    // Those of a command that the disk lacks skip themselves.
+    for command in ["COMPAREANDWRITE", "WRITESAME1", "VERIFY1", "PREFETCH1", "READ1", "WRITE1"] {
+        let is_skip = |line: &&str| line.contains(command) && line.contains("not implemented");
+        assert_eq!(report.text.lines().find(is_skip), None);
+    }
+}

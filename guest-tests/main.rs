@@ -43,4 +43,5 @@ mod lto;
 mod reservations;
 mod restarts;
 mod scripts;
+mod stacks;
 mod tape;

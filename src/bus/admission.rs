@@ -32,6 +32,7 @@ impl Admission {
             (task.name, task.server) = (Some(info.operation.name), server);
         }
         self.check(task, tasks)?;
+        task.is_reserved = self.reservations.is_reserved();
         found?.0.check_reserved_bits(&task.cdb)?;
         match self.faults.strike(&task.initiator.name, task.cdb.opcode()) {
             Some(Effect::Busy) => return Err(Failure::Busy),

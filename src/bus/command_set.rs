@@ -4,7 +4,7 @@ use crate::device::models::Profile;
 use crate::scsi::access::{EXEMPT, PERSISTENT, READ, RELEASE, RESERVE};
 use crate::scsi::spc::{
     Inquiry, PersistentReserveIn, PersistentReserveOut, Release6, ReportLuns, ReportOpcodes, RequestSense, Reserve6,
-    Reserve10,
+    Reserve10, ServiceAction12,
 };
 use crate::scsi::{Access, Cdb, CdbHeader, CommandInfo, Failure, Operation, Result, Sense, op};
 
@@ -16,6 +16,7 @@ pub enum Server {
     RequestSense,
     ReportLuns,
     ReportOpcodes,
+    ReportTaskManagement,
     Reserve,
     Release,
     PersistentIn,
@@ -35,6 +36,7 @@ const TABLE: &[(CommandInfo, Server)] = &[
     (CommandInfo::new::<RequestSense>(op::REQUEST_SENSE, EXEMPT), Server::RequestSense),
     (CommandInfo::new::<ReportLuns>(op::REPORT_LUNS, EXEMPT), Server::ReportLuns),
     (CommandInfo::new::<ReportOpcodes>(op::REPORT_SUPPORTED_OPERATION_CODES, READ), Server::ReportOpcodes),
+    (CommandInfo::new::<ServiceAction12>(op::REPORT_TASK_MANAGEMENT, READ), Server::ReportTaskManagement),
     (CommandInfo::new::<Reserve6>(op::RESERVE_6, RESERVE), Server::Reserve),
     (CommandInfo::new::<Release6>(op::RELEASE_6, RELEASE), Server::Release),
     (CommandInfo::new::<Reserve10>(op::RESERVE_10, RESERVE), Server::Reserve),

@@ -1,5 +1,5 @@
-//! The primary commands that need no device: REQUEST SENSE, REPORT LUNS and REPORT SUPPORTED
-//! OPERATION CODES; and what a LUN without a device answers.
+//! The primary commands that need no device: REQUEST SENSE, REPORT LUNS and the reports of what is
+//! supported; and what a LUN without a device answers.
 
 use std::sync::atomic::AtomicBool;
 
@@ -8,7 +8,7 @@ use super::task::Request;
 use crate::device::{Attentions, inquire_absent_unit};
 use crate::scsi::spc::{
     CommandDescriptor, CommandTimeouts, ListHeader, LunListHeader, OneCommand, ReportLuns, ReportOpcodes, RequestSense,
-    SingleLevelLun,
+    ServiceAction12, SingleLevelLun, TaskManagementSupport,
 };
 use crate::scsi::{Command, CommandInfo, Failure, Layout, Nexus, Operation, Result, Sense, op};
 
@@ -65,6 +65,22 @@ pub fn report_opcodes(command: &mut Command, commands: &CommandSet) -> Result {
     command.reply(&data, cdb.allocation_length)
 }
 
+pub fn report_task_management(command: &mut Command) -> Result {
+    let support = TaskManagementSupport {
+        abort_task: true,
+        abort_task_set: true,
+        clear_task_set: true,
+        logical_unit_reset: true,
+        query_task: true,
+        query_task_set: true,
+        nexus_reset: true,
+    };
+    match command.cdb.fields::<ServiceAction12>().length {
+        ..TaskManagementSupport::LENGTH => Err(Failure::in_cdb(ServiceAction12::length)),
+        length => command.reply(&support.to_bytes(), length),
+    }
+}
+
 /// No nominal time, and an hour as the limit, since any command may wait for a large flush.
 fn timeouts(wanted: bool) -> Vec<u8> {
     if wanted { CommandTimeouts { recommended: 3600 }.to_bytes() } else { Vec::new() }
@@ -89,7 +105,7 @@ fn one_command(info: Option<&CommandInfo>, ctdp: bool) -> Vec<u8> {
 
 pub fn answer_for_absent_unit(nexus: Nexus, request: &mut dyn Request, luns: &[Lun]) -> Result {
     let (cdb, to_firmware, aborted) = (request.cdb(), request.is_from_firmware(), &AtomicBool::new(false));
-    let command = &mut Command { cdb, nexus, data: request.data(), aborted };
+    let command = &mut Command { cdb, nexus, is_reserved: false, data: request.data(), aborted };
     match cdb {
         _ if op::REQUEST_SENSE.matches(&cdb) => send_sense(command, Sense::NO_SUCH_UNIT),
         _ if op::INQUIRY.matches(&cdb) => inquire_absent_unit(command),

@@ -56,7 +56,8 @@ impl ReservationCommand<'_, '_> {
     pub fn persistent_out(&mut self) -> Result {
         let (cdb, attentions) = (self.task.cdb, self.admission.attentions.clone());
         let list = self.parameters(cdb.fields::<PersistentReserveOut>().parameter_list_length)?;
-        let request = PersistentRequest::parse(self.task.id.nexus, &cdb, &list, &attentions.nexuses())?;
+        let rules = &self.admission.reservations.rules.persistent;
+        let request = PersistentRequest::parse(self.task.id.nexus, &cdb, &list, &attentions.nexuses(), rules)?;
         let Effects { attentions: told, fenced } = self.commit(&request)?;
         told.into_iter().for_each(|(nexus, attention)| attentions.raise(nexus, attention));
         if !fenced.is_empty() {

@@ -27,6 +27,7 @@ pub struct Task {
     /// What its unit makes of it. Without a name it is never admitted.
     pub name: Option<&'static str>,
     pub server: Server,
+    pub is_reserved: bool,
     /// An injected delay.
     pub held_until: Option<Instant>,
 }
@@ -34,11 +35,17 @@ pub struct Task {
 impl Task {
     pub fn new(initiator: Arc<Initiator>, nexus: Nexus, request: Box<dyn Request>) -> Self {
         let (id, cdb) = (TaskId { nexus, tag: request.tag() }, request.cdb());
-        Self { initiator, id, cdb, request, name: None, server: Server::Device, held_until: None }
+        Self { initiator, id, cdb, request, name: None, server: Server::Device, is_reserved: false, held_until: None }
     }
 
     pub fn command<'a>(&'a mut self, aborted: &'a AtomicBool) -> Command<'a> {
-        Command { cdb: self.cdb, nexus: self.id.nexus, data: self.request.data(), aborted }
+        Command {
+            cdb: self.cdb,
+            nexus: self.id.nexus,
+            is_reserved: self.is_reserved,
+            data: self.request.data(),
+            aborted,
+        }
     }
 
     /// `reason` tells a reader of the trace why it failed.

@@ -102,7 +102,8 @@ impl Rig {
     fn add_disk(&self, lun: u16) {
         let (name, directory) = (format!("disk{lun}"), Arc::new(HostDirectory(self.1.path().into())));
         let (profile, text) = (&DiskModel::named("generic").unwrap().profile, String::new);
-        let identity = Identity { profile, vendor: text(), product: text(), revision: text(), serial: text() };
+        let identity =
+            Identity { profile, vendor: text(), product: text(), revision: text(), serial: text(), library: None };
         let settings = UnitSettings {
             name: name.parse().unwrap(),
             address: Address { target: 0, lun },
@@ -110,7 +111,12 @@ impl Rig {
             hidden_from_firmware: true,
         };
         let attentions = Arc::new(Attentions::default());
-        let disk = Disk::new(DiskImage::open(&*directory, &name, 4096).unwrap(), 4096, attentions.clone());
+        let disk = Disk::new(
+            DiskModel::named("generic").unwrap(),
+            DiskImage::open(&*directory, &name, 4096).unwrap(),
+            4096,
+            attentions.clone(),
+        );
         let device = DeviceServer::Disk(Arc::new(Mutex::new(disk)));
         self.0.add_unit(LogicalUnit::new(settings, device, attentions, self.0.events.clone(), directory).unwrap());
     }
@@ -188,4 +194,17 @@ fn each_path_registers_for_itself_and_one_departure_loses_both() {
     first.report(LifecycleEvent::Departed(Departure::Reset));
     assert_eq!([write(&first, 0), write(&second, 0)], [Err(Sense::NEXUS_LOSS.into()); 2]);
     assert_eq!(*a.caused.lock(), [0, 1, 0]);
+}
+
+#[test]
+fn all_tg_pt_registers_every_path_of_the_sender_and_no_other() {
+    let rig = Rig::new();
+    let ((_, [first, _]), _) = (rig.add_initiator("a", 7, [1, 2]), rig.add_initiator("b", 6, [1]));
+    let register = |key: u8, new_key: u8| {
+        let mut list = [0; 24];
+        (list[7], list[15], list[20]) = (key, new_key, 0x04);
+        send(&first, 0, &[0x5F, 0, 0, 0, 0, 0, 0, 0, 24], &list).unwrap();
+        send(&first, 0, &[0x5E, 0, 0, 0, 0, 0, 0, 0, 99], &[]).unwrap().len() / 8 - 1
+    };
+    assert_eq!([register(0, 1), register(1, 0)], [2, 0]);
 }

@@ -11,7 +11,7 @@ use super::events::{Events, UnitEvents};
 use super::faults::{Fault, Faults};
 use super::initiator::Initiator;
 use super::names::Names;
-use super::primary::{Lun, report_luns, report_opcodes, request_sense};
+use super::primary::{Lun, report_luns, report_opcodes, report_task_management, request_sense};
 use super::reservation_commands::ReservationCommand;
 use super::saved_keys::{SavedKeys, load_keys};
 use super::task::Task;
@@ -123,6 +123,7 @@ impl LogicalUnit {
             Server::RequestSense => return request_sense(&mut task.command(never_aborted), &admission.attentions),
             Server::ReportLuns => return report_luns(&mut task.command(never_aborted), &self.luns.lock(), to_firmware),
             Server::ReportOpcodes => return report_opcodes(&mut task.command(never_aborted), &admission.commands),
+            Server::ReportTaskManagement => return report_task_management(&mut task.command(never_aborted)),
             Server::Reserve => ReservationCommand::reserve,
             Server::Release => ReservationCommand::release,
             Server::PersistentIn => ReservationCommand::persistent_in,

@@ -1,16 +1,16 @@
 //! The options that describe a new cartridge.
 
 use super::output::Result;
+use crate::daemon::Unknown;
 use crate::daemon::config::parse_size;
-use crate::daemon::find_model;
-use crate::device::models::DriveModel;
+use crate::device::models::{CartridgeKind, DriveModel, Medium, Model};
 use crate::media::Label;
 
 #[derive(clap::Args)]
 pub struct Blank {
-    /// The drive that is to take it: dlt-s4, lto-7 or m2488
+    /// The drive that it belongs to: dlt-s4, lto-5 to lto-9, or m2488 [default: by the barcode, such as L8 at its end]
     #[arg(long = "for", value_name = "MODEL")]
-    model: String,
+    model: Option<String>,
     /// Such as 64M or 1.5TB [default: the model's real capacity]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     capacity: Option<u64>,
@@ -20,15 +20,29 @@ pub struct Blank {
 }
 
 impl Blank {
-    pub fn model(&self) -> Result<&'static DriveModel> {
-        Ok(find_model(&self.model)?)
+    pub fn kind(&self, barcode: &str) -> Result<CartridgeKind> {
+        let kind = match &self.model {
+            Some(name) => {
+                let unknown = || Unknown::new("model", name, Medium::ALL.iter().map(|medium| medium.name));
+                CartridgeKind { medium: Medium::named(name).ok_or_else(unknown)?, worm: false, cleaning: false }
+            }
+            None => CartridgeKind::of(barcode, |_| true, None).ok_or_else(|| {
+                format!("{barcode} names no kind of cartridge; end it in L5 to L9, or give --for MODEL")
+            })?,
+        };
+        if self.worm && kind.medium.worm_medium_type.is_none() {
+            return Err(format!("the {} takes no WORM cartridges", kind.medium.name).into());
+        }
+        Ok(CartridgeKind { worm: kind.worm || self.worm, ..kind })
     }
 
-    pub fn label(&self) -> Result<Label> {
-        let model = self.model()?;
-        if self.worm && model.worm_medium_type.is_none() {
-            return Err(format!("the {} takes no WORM cartridges", model.profile.name).into());
-        }
-        Ok(Label::blank(model.profile.name, self.capacity.unwrap_or(model.capacity), self.worm)?)
+    pub fn label(&self, kind: CartridgeKind) -> Result<Label> {
+        Ok(kind.label(self.capacity)?)
     }
+}
+
+/// The longest block that any drive for this medium takes.
+pub fn longest_block(medium: &Medium) -> usize {
+    let drives = DriveModel::ALL.iter().filter(|drive| drive.media().any(|own| own.name == medium.name));
+    drives.map(|drive| *drive.block_lengths.end()).max().unwrap_or(0)
 }

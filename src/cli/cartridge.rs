@@ -8,7 +8,8 @@ use super::{images, listing};
 use crate::daemon::config::cartridge_store;
 use crate::daemon::control::send_operator;
 use crate::daemon::{Home, OperatorAction, nearest};
-use crate::media::{CartridgeStore, Finding, Label, Name};
+use crate::device::models::CartridgeKind;
+use crate::media::{CartridgeStore, Finding, Name};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -90,7 +91,8 @@ fn carry_out(home: &Home, command: Command) -> Result {
     let send = |action: OperatorAction| print_line(send_operator(home, action)?);
     match command {
         Command::New { barcode, blank, cleaning } => {
-            let label = if cleaning { Label::cleaning(blank.model()?.profile.name)? } else { blank.label()? };
+            let kind = blank.kind(&barcode)?;
+            let label = blank.label(CartridgeKind { cleaning: cleaning || kind.cleaning, ..kind })?;
             cartridge_store(home)?.create(&[(barcode.clone(), label)])?;
             print_line(format!("made {barcode}; load it with `vhost-tape cartridge insert {barcode}`"))
         }

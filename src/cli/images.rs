@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
-use super::blank::Blank;
+use super::blank::{Blank, longest_block};
 use super::output::{Result, print_line, printable, progress_bar};
+use crate::device::models::CartridgeKind;
 use crate::media::image::{Format, Reader, Writer};
 use crate::media::{CartridgeStore, Directory, HostDirectory, Name, PathContext, image};
 
@@ -36,12 +37,13 @@ pub struct Export {
 
 pub fn import(store: &CartridgeStore, options: &Import) -> Result {
     let Import { file: path, barcode, blank, .. } = options;
+    let kind = CartridgeKind { cleaning: false, ..blank.kind(barcode)? };
     let file = File::open(path).at(path)?;
     let size = file.metadata().at(path)?.len();
     let (format, bar) = (format_of(path, options.format)?, progress_bar(size)?);
     let input = BufReader::with_capacity(BUFFER, bar.wrap_read(file));
-    let mut reader = Reader::new(format, input, *blank.model()?.block_lengths.end());
-    let totals = store.create_filled(barcode, &blank.label()?, |cartridge| image::import(&mut reader, cartridge));
+    let mut reader = Reader::new(format, input, longest_block(kind.medium));
+    let totals = store.create_filled(barcode, &blank.label(kind)?, |cartridge| image::import(&mut reader, cartridge));
     drop(bar);
     print_line(format!("made {barcode}: {}", totals.map_err(|error| about(path, error))?))?;
     match size.saturating_sub(reader.offset()) {

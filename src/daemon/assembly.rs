@@ -12,7 +12,7 @@ use super::operator::Operator;
 use crate::bus::{Bus, EventKind, Initiator, LogicalUnit, UnitSettings};
 use crate::device::changer::{Changer, DataTransferElement, MoveObserver};
 use crate::device::disk::Disk;
-use crate::device::tape::{Drive, DriveContext, Initiators, Journal};
+use crate::device::tape::{Drive, DriveContext, DriveMemory, Initiators, Journal};
 use crate::device::{Attentions, DeviceServer, Timer};
 use crate::media::{Directory, DiskImage, Name, create_private_dir};
 use crate::scsi::TargetPort;
@@ -49,7 +49,8 @@ impl Assembly {
         let (name, identity, attentions) = (unit.name.clone(), unit.identity.clone(), Arc::<Attentions>::default());
         let (timer, store) = (self.timer.clone(), self.operator.store.clone());
         let context = DriveContext { name, identity, attentions: attentions.clone(), timer, store };
-        let drive = Arc::new(Mutex::new(Drive::new(model, context)));
+        let drive =
+            Arc::new(Mutex::new(Drive::new(model, context, DriveMemory::load(self.state.clone(), &unit.name)?)));
         self.operator.drives.insert(unit.name.clone(), drive.clone());
         self.add_unit(unit, DeviceServer::Drive(drive), attentions)
     }
@@ -71,12 +72,12 @@ impl Assembly {
         self.add_unit(unit, DeviceServer::Changer(changer), attentions)
     }
 
-    fn add_disk(&mut self, DiskConfig { unit, size }: &DiskConfig, directory: &dyn Directory) -> Result {
+    fn add_disk(&mut self, DiskConfig { unit, model, size }: &DiskConfig, directory: &dyn Directory) -> Result {
         let (file, attentions) = (format!("{}.img", unit.name), Arc::<Attentions>::default());
         if !directory.path(&file).exists() {
             log::info!("{}: making a blank disk, {}", unit.name, directory.path(&file).display());
         }
-        let disk = Disk::new(DiskImage::open(directory, &file, *size)?, *size, attentions.clone());
+        let disk = Disk::new(model, DiskImage::open(directory, &file, *size)?, *size, attentions.clone());
         self.add_unit(unit, DeviceServer::Disk(Arc::new(Mutex::new(disk))), attentions)
     }
 

@@ -24,7 +24,7 @@ const DEVICES: [&str; 7] = [
 /// The commands that take a list: opcode, the two bytes of its length, and what else they need.
 const LIST_COMMANDS: [(u8, usize, &[u8]); 8] = [
     (0x15, 3, &[0x10, 0]),
-    (0x55, 7, &[0x10, 0]),
+    (0x55, 7, &[0x11, 0]),
     (0x16, 3, &[]),
     (0x56, 7, &[]),
     (0x5F, 7, &[]),

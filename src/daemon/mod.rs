@@ -20,4 +20,4 @@ pub use home::Home;
 pub use operator::OperatorAction;
 pub use presets::Preset;
 pub use service::{check, serve};
-pub use suggestion::{Unknown, find_model, nearest};
+pub use suggestion::{Unknown, nearest};

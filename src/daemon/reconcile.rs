@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::config::{ChangerConfig, Config};
 use super::error::{Error, Result};
 use crate::device::changer::Geometry;
-use crate::device::models::DriveModel;
-use crate::media::{CartridgeStore, Inventory, Label, Location, Name, PathContext, Place, PlaceKind};
+use crate::device::models::{CartridgeKind, DriveModel, Medium};
+use crate::media::{CartridgeStore, Inventory, Location, Name, PathContext, Place, PlaceKind};
 
 pub fn reconcile(config: &Config, store: &CartridgeStore, inventory: &mut Inventory) -> Result {
     let mut plan = Plan { cartridges: inventory.cartridges().clone(), contents: HashMap::new(), new: Vec::new() };
@@ -17,14 +17,14 @@ pub fn reconcile(config: &Config, store: &CartridgeStore, inventory: &mut Invent
                 let fit = drive.model.check_fit(barcode, &store.label(barcode)?);
                 fit.map_err(|source| Error::Misfit { drive: drive.unit.name.clone(), source })?;
             }
-            plan.put(barcode, Some(Place::drive(&drive.unit.name)), drive.model);
+            plan.put(barcode, Some(Place::drive(&drive.unit.name)), &[drive.model]);
         }
     }
     config.changers.iter().for_each(|changer| plan.fill(changer));
 
     let mut blanks = Vec::new();
-    for (barcode, model) in plan.new.into_iter().filter(|(barcode, _)| store.find(barcode).is_err()) {
-        blanks.push((barcode, Label::blank(model.profile.name, model.capacity, false).at(&store.0)?));
+    for (barcode, kind) in plan.new.into_iter().filter(|(barcode, _)| store.find(barcode).is_err()) {
+        blanks.push((barcode, kind.label(None).at(&store.0)?));
     }
     // In this order a crash leaves a cartridge without a place, never a place without its cartridge.
     store.create(&blanks)?;
@@ -44,7 +44,7 @@ pub fn free_slots(geometry: &Geometry, cartridges: &BTreeMap<Name, Location>) ->
     }
     let is_free = |place: &Place| place.kind != PlaceKind::Drive && !full.contains(place);
     let mut free: Vec<Place> = geometry.places().filter(is_free).collect();
-    free.sort_by_key(|place| awaited.contains(place));
+    free.sort_by_key(|place| (awaited.contains(place), place.kind != PlaceKind::MailSlot));
     free
 }
 
@@ -52,7 +52,7 @@ struct Plan {
     cartridges: BTreeMap<Name, Location>,
     contents: HashMap<Place, Name>,
     /// Those that the inventory has never seen.
-    new: Vec<(Name, &'static DriveModel)>,
+    new: Vec<(Name, CartridgeKind)>,
 }
 
 impl Plan {
@@ -73,7 +73,7 @@ impl Plan {
         self.cartridges.get(barcode).is_none_or(|location| *location == Location::Displaced)
     }
 
-    fn put(&mut self, barcode: &Name, place: Option<Place>, model: &'static DriveModel) {
+    fn put(&mut self, barcode: &Name, place: Option<Place>, drives: &[&DriveModel]) {
         if let Some(place) = &place
             && let Some(occupant) = self.contents.insert(place.clone(), barcode.clone())
         {
@@ -81,7 +81,10 @@ impl Plan {
             self.cartridges.insert(occupant, Location::Displaced);
         }
         if self.cartridges.insert(barcode.clone(), place.map_or(Location::Displaced, Location::placed)).is_none() {
-            self.new.push((barcode.clone(), model));
+            // Whatever its barcode says, one of the drives must be able to write it.
+            let is_writable = |medium: &Medium| drives.iter().any(|drive| drive.can_write(medium));
+            let kind = CartridgeKind::of(barcode, is_writable, drives.first().map(|drive| drive.medium()));
+            self.new.extend(kind.map(|kind| (barcode.clone(), kind)));
         }
     }
 
@@ -94,7 +97,7 @@ impl Plan {
                 if place.is_none() {
                     log::warn!("cartridge {barcode} stays outside: {} has no free slot", changer.unit.name);
                 }
-                self.put(barcode, place, changer.medium);
+                self.put(barcode, place, &changer.drive_models);
             }
         }
     }

@@ -1,9 +1,9 @@
 //! TapeAlert flags, numbered 1 to 64 (SSC-4 annex A).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::log_pages::Parameter;
-use crate::scsi::Nexus;
+use crate::scsi::{Nexus, Sense};
 
 #[derive(Default)]
 pub struct Alerts {
@@ -13,6 +13,8 @@ pub struct Alerts {
     injected: u64,
     /// Reading the log page clears the flags for the reader alone.
     seen: BTreeMap<Nexus, u64>,
+    /// Those who have asked for a test, and are still to be told of it.
+    testers: BTreeSet<Nexus>,
 }
 
 impl Alerts {
@@ -23,6 +25,7 @@ impl Alerts {
     pub(super) const NO_REMOVAL: u8 = 10;
     pub(super) const CLEANING_MEDIUM: u8 = 11;
     pub(super) const UNSUPPORTED_FORMAT: u8 = 12;
+    pub(super) const READ_ONLY_FORMAT: u8 = 17;
     pub(super) const CLEAN_NOW: u8 = 20;
     pub(super) const CLEAN_PERIODIC: u8 = 21;
     pub(super) const CLEANING_MEDIUM_EXPIRED: u8 = 22;
@@ -66,8 +69,32 @@ impl Alerts {
         self.raised
     }
 
+    pub(super) fn needs_cleaning(&self) -> bool {
+        self.is_raised(Self::CLEAN_NOW) || self.is_raised(Self::CLEAN_PERIODIC)
+    }
+
+    /// Raises the flag, or lowers its negative. 0 tests only the reporting.
+    pub(super) fn test(&mut self, tester: Nexus, flag: i8) {
+        match flag {
+            ..0 => return self.lower([flag.unsigned_abs()]),
+            0 => {}
+            1.. => self.inject(flag.unsigned_abs()),
+        }
+        self.testers.insert(tester);
+    }
+
+    /// The informational exception that stands until this nexus has read the log page.
+    pub(super) fn exception(&mut self, nexus: Nexus) -> Option<Sense> {
+        let of_test = self.testers.remove(&nexus).then_some(Sense::FAILURE_PREDICTED_FALSELY);
+        of_test.or((self.news(nexus) != 0).then_some(Sense::FAILURE_PREDICTED))
+    }
+
+    fn news(&self, reader: Nexus) -> u64 {
+        self.raised & !self.seen.get(&reader).unwrap_or(&0)
+    }
+
     pub(super) fn log_page(&self, reader: Nexus) -> Vec<Parameter> {
-        let news = self.raised & !self.seen.get(&reader).unwrap_or(&0);
+        let news = self.news(reader);
         let parameter = |flag: u8| Parameter::counter(flag.into(), 1, (news & Self::bit(flag) != 0).into());
         (1..=64).map(parameter).collect()
     }

@@ -1,10 +1,17 @@
 //! INQUIRY and its vital product data.
 
+use std::collections::BTreeSet;
+
 use super::models::Profile;
 use crate::scsi::sbc::{BLOCK_LENGTH, BlockDeviceCharacteristics, BlockLimitsPage};
-use crate::scsi::spc::{DesignatorHeader, DeviceType, Inquiry, LibraryInquiry, LocalNaa, StandardInquiry, VpdHeader};
-use crate::scsi::ssc::SequentialAccessCapabilities;
-use crate::scsi::{Command, Failure, Layout, MAX_TRANSFER, Result, ascii, padded};
+use crate::scsi::spc::{
+    DesignatorHeader, DeviceType, ExtendedInquiry, Inquiry, LibraryInquiry, LocalNaa, ModePagePolicy, StandardInquiry,
+    VersionDescriptors, VpdHeader,
+};
+use crate::scsi::ssc::{
+    FirmwareDesignation, ProtectionMethod, ProtectionMethodDescriptor, SequentialAccessCapabilities,
+};
+use crate::scsi::{Command, Failure, Layout, MAX_TRANSFER, PageCode, Result, ascii, big_endian, mode_page, padded};
 
 const RESPONSE_DATA_FORMAT: u8 = 2;
 
@@ -15,6 +22,8 @@ pub struct Identity {
     pub product: String,
     pub revision: String,
     pub serial: String,
+    /// Of a drive in a changer: the changer's serial number, and the drive's element address there.
+    pub library: Option<(String, u16)>,
 }
 
 impl Identity {
@@ -32,11 +41,13 @@ impl Identity {
     }
 
     fn standard_data(&self) -> Vec<u8> {
-        let Profile { device_type, version, .. } = *self.profile;
+        let Profile { device_type, version, standards, protection_methods, .. } = *self.profile;
         let data = StandardInquiry {
             peripheral: device_type as u8,
             rmb: device_type != DeviceType::Disk,
             version,
+            hisup: !standards.is_empty(),
+            protect: !protection_methods.is_empty(),
             response_data_format: RESPONSE_DATA_FORMAT,
             cmdque: version > 2,
             vendor: ascii(&self.vendor),
@@ -45,7 +56,13 @@ impl Identity {
         };
         match device_type {
             DeviceType::Changer => data.followed_by(LibraryInquiry { barcode_reader: true }.to_bytes()),
-            DeviceType::Tape | DeviceType::Disk => data.to_bytes(),
+            _ if standards.is_empty() => data.to_bytes(),
+            _ => data.followed_by(
+                VersionDescriptors {
+                    standards: std::array::from_fn(|index| standards.get(index).copied().unwrap_or(0)),
+                }
+                .to_bytes(),
+            ),
         }
     }
 
@@ -53,23 +70,75 @@ impl Identity {
     fn vital_product_data(&self, page: u8) -> Option<Vec<u8>> {
         use crate::scsi::vpd_page::*;
         Some(match (self.profile.device_type, page) {
-            (_, SUPPORTED_PAGES) => {
-                [&[SUPPORTED_PAGES, SERIAL_NUMBER, DEVICE_IDENTIFICATION], self.profile.vpd_pages].concat()
-            }
-            (_, SERIAL_NUMBER) => self.serial.clone().into_bytes(),
+            (_, SUPPORTED_PAGES) => BTreeSet::from_iter(
+                [SUPPORTED_PAGES, SERIAL_NUMBER, DEVICE_IDENTIFICATION].iter().chain(self.profile.vpd_pages),
+            )
+            .into_iter()
+            .copied()
+            .collect(),
+            (_, SERIAL_NUMBER) => (self.profile.serial_page)(&self.vendor, &self.serial).into_bytes(),
             (_, DEVICE_IDENTIFICATION) => [self.designator(), self.world_wide_name()].concat(),
             _ if !self.profile.vpd_pages.contains(&page) => return None,
-            (DeviceType::Tape, SEQUENTIAL_ACCESS_CAPABILITIES) => {
-                SequentialAccessCapabilities { worm: true }.to_bytes()
+            (_, EXTENDED_INQUIRY) => {
+                let spt = u8::from(!self.profile.protection_methods.is_empty());
+                ExtendedInquiry { spt, simpsup: true, v_sup: self.profile.device_type == DeviceType::Disk }.to_bytes()
             }
+            (_, MODE_PAGE_POLICY) => self.mode_page_policy(),
+            (DeviceType::Tape, _) => return self.tape_page(page),
             (DeviceType::Disk, BLOCK_LIMITS) => {
-                BlockLimitsPage { maximum_transfer_length: MAX_TRANSFER as u64 / BLOCK_LENGTH }.to_bytes()
+                let most = MAX_TRANSFER as u64 / BLOCK_LENGTH;
+                let page = BlockLimitsPage {
+                    wsnz: true,
+                    maximum_compare_and_write_length: u8::MAX.into(),
+                    maximum_transfer_length: most,
+                    maximum_prefetch_length: 0,
+                    maximum_write_same_length: most,
+                };
+                page.to_bytes()
             }
             (DeviceType::Disk, BLOCK_DEVICE_CHARACTERISTICS) => {
                 BlockDeviceCharacteristics { rotation_rate: 1 }.to_bytes()
             }
             _ => return None,
         })
+    }
+
+    fn tape_page(&self, page: u8) -> Option<Vec<u8>> {
+        use crate::scsi::vpd_page::*;
+        let library = self.library.as_ref();
+        Some(match page {
+            FIRMWARE_DESIGNATION => FirmwareDesignation { revision: ascii(&self.revision) }.to_bytes(),
+            SEQUENTIAL_ACCESS_CAPABILITIES => SequentialAccessCapabilities { worm: true }.to_bytes(),
+            MANUFACTURER_SERIAL_NUMBER => format!("{:>10}", self.serial).into_bytes(),
+            AUTOMATION_SERIAL_NUMBER => padded(library.map_or("", |(serial, _)| serial), 32),
+            ELEMENT_ADDRESS => big_endian(library.map_or(u64::MAX, |(_, address)| (*address).into()), 4),
+            LOGICAL_BLOCK_PROTECTION => {
+                let descriptor = |method: &ProtectionMethod| ProtectionMethodDescriptor {
+                    method: *method as u8,
+                    information_length: ProtectionMethod::LENGTH,
+                    lbp_w_c: true,
+                    lbp_r_c: true,
+                };
+                let descriptors =
+                    [Default::default()].into_iter().chain(self.profile.protection_methods.iter().map(descriptor));
+                [0; 4].into_iter().chain(descriptors.flat_map(|descriptor| descriptor.to_bytes())).collect()
+            }
+            // As made, as reported, and of the mechanism.
+            DRIVE_SERIAL_NUMBERS => format!("{:0>12.12}", self.serial).repeat(3).into_bytes(),
+            _ => return None,
+        })
+    }
+
+    fn mode_page_policy(&self) -> Vec<u8> {
+        const SHARED: u8 = 0;
+        const PER_NEXUS: u8 = 3;
+        let all_others = ModePagePolicy { page: mode_page::ALL.page, subpage: PageCode::ALL_SUBPAGES, policy: SHARED };
+        let own = self.profile.per_nexus_pages.iter().map(|&PageCode { page, subpage }| ModePagePolicy {
+            page,
+            subpage,
+            policy: PER_NEXUS,
+        });
+        [all_others].into_iter().chain(own).flat_map(|descriptor| descriptor.to_bytes()).collect()
     }
 
     /// The vendor-based designator, by which a changer also names its drives.

@@ -34,6 +34,11 @@ impl Parameter {
         Self { code, format: ParameterFormat::Counter, value: big_endian(count, width) }
     }
 
+    /// Counters of the same width, from `first` on.
+    pub fn counters(first: u16, width: usize, counts: impl IntoIterator<Item = u64>) -> impl Iterator<Item = Self> {
+        (first..).zip(counts).map(move |(code, count)| Self::counter(code, width, count))
+    }
+
     pub fn text(code: u16, width: usize, text: &str) -> Self {
         Self { code, format: ParameterFormat::Text, value: padded(text, width) }
     }
@@ -81,6 +86,10 @@ pub fn log_sense<'a, D: 'a>(
         SUPPORTED_SUBPAGES => {
             let codes = [SUPPORTED_PAGES, code].into_iter().chain(pages.map(|page| page.code));
             codes.flat_map(|code| [code.page, code.subpage]).collect()
+        }
+        PageCode { page, subpage: PageCode::ALL_SUBPAGES } => {
+            pages.find(|known| known.code.page == page).ok_or(Failure::in_cdb(LogSense::page))?;
+            vec![page, 0, page, PageCode::ALL_SUBPAGES]
         }
         PageCode { subpage: 0, .. } => read_page(
             device,

@@ -44,14 +44,9 @@ impl Block {
     pub fn fill(&mut self, length: usize) -> &mut [u8] {
         (self.compressed, self.encrypted, self.bad) = (false, false, false);
         self.record.clear();
-        self.truncate(length);
-        self.payload_mut()
-    }
-
-    /// Sets the length of a plain block.
-    pub fn truncate(&mut self, length: usize) {
         self.length = length;
         self.resize_payload(length);
+        self.payload_mut()
     }
 
     /// The bytes in their present form.

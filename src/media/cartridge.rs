@@ -63,6 +63,7 @@ impl Cartridge {
             label.partitions = capacities.iter().copied().map(PartitionLabel::blank).collect();
             label.partitions[0].attributes = attributes;
             label.earlier_commits = earlier_commits;
+            label.history.formats = label.history.formats.saturating_add(1);
         })?;
         for name in (capacities.len()..MAX_PARTITIONS).flat_map(file_names) {
             // The label no longer refers to it, so a file that stays only takes up space.

@@ -16,7 +16,7 @@ pub const MAX_PARTITIONS: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Label {
-    /// The drive model that takes this cartridge.
+    /// The kind of cartridge, named after the drive model that it was made for.
     pub model: Name,
     pub serial: Name,
     /// Seconds since 1970.
@@ -32,6 +32,8 @@ pub struct Label {
     pub loads: u64,
     pub bytes_written: u64,
     pub bytes_read: u64,
+    #[serde(default)]
+    pub history: History,
     /// Commits in partitions that formatting has since replaced.
     pub earlier_commits: u64,
     pub partitions: Vec<PartitionLabel>,
@@ -43,6 +45,16 @@ pub struct PartitionLabel {
     /// Ties the partition's files to this label. `None` until they have been made.
     pub salt: Option<u32>,
     pub attributes: BTreeMap<u16, Attribute>,
+}
+
+/// What a cartridge has been through.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct History {
+    pub write_errors: u64,
+    pub read_errors: u64,
+    pub formats: u64,
+    /// The vendor and serial number of the last four drives that loaded it, latest first.
+    pub drives: Vec<String>,
 }
 
 /// A value that a host stored in the cartridge's auxiliary memory.
@@ -67,6 +79,7 @@ impl Label {
             loads: 0,
             bytes_written: 0,
             bytes_read: 0,
+            history: History::default(),
             earlier_commits: 0,
             partitions: vec![PartitionLabel::blank(capacity)],
         })

@@ -30,7 +30,7 @@ mod writeback;
 
 pub use block::{Block, MAX_OVERHEAD, MAX_SHARED, RECORD_HEADER, room_for};
 pub use cartridge::Cartridge;
-pub use checksum::crc32c;
+pub use checksum::{crc32c, reed_solomon_crc};
 pub use directory::{Directory, HostDirectory, create_private_dir, try_lock};
 pub use disk_image::DiskImage;
 pub use encryption::{Cipher, KeyLabels};

@@ -4,12 +4,11 @@
 //! disk holds gigabytes and takes as long to empty as to fill.
 
 use std::fs::File;
-use std::io;
 use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, LazyLock, Weak};
-use std::thread;
+use std::{io, thread};
 
 use parking_lot::Mutex;
 

@@ -43,6 +43,7 @@ impl Persistent {
         PersistentCapabilities {
             length: PersistentCapabilities::LENGTH,
             crh: true,
+            atp_c: rules.all_target_ports,
             ptpl_c: true,
             tmv: true,
             ptpl_a: self.aptpl,

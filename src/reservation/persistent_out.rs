@@ -21,7 +21,7 @@ enum Action {
 }
 
 /// A well-formed command.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct PersistentRequest {
     from: Nexus,
     action: Action,
@@ -31,21 +31,34 @@ pub struct PersistentRequest {
     /// The SERVICE ACTION RESERVATION KEY.
     other_key: u64,
     aptpl: bool,
+    /// Those that a REGISTER is for: with ALL_TG_PT, all of the sender's initiator.
+    registrants: Vec<Nexus>,
 }
 
 impl PersistentRequest {
     /// `known` are the nexuses that a reservation can be moved to.
-    pub fn parse(from: Nexus, cdb: &Cdb, list: &[u8], known: &[Nexus]) -> Result<Self> {
+    pub fn parse(from: Nexus, cdb: &Cdb, list: &[u8], known: &[Nexus], rules: &PersistentRules) -> Result<Self> {
         if list.len() < PersistentOutList::LENGTH {
             return Err(Sense::PARAMETER_LIST_LENGTH.into());
         }
         let PersistentReserveOut { scope, kind, .. } = cdb.fields();
         let PersistentOutList { key, service_action_key: other_key, spec_i_pt, all_tg_pt, aptpl } = Layout::parse(list);
-        let request = |action: Action, aptpl: bool| Self { from, action, scope, kind, key, other_key, aptpl };
+        let registrants =
+            known.iter().copied().filter(|nexus| *nexus == from || all_tg_pt && nexus.initiator == from.initiator);
+        let request = |action: Action, aptpl: bool| Self {
+            from,
+            action,
+            scope,
+            kind,
+            key,
+            other_key,
+            aptpl,
+            registrants: registrants.collect(),
+        };
         let Some((_, action)) = BASIC_ACTIONS.into_iter().find(|(operation, _)| operation.matches(cdb)) else {
             return Ok(request(parse_move(list, known)?, RegisterAndMoveList::parse(list).aptpl));
         };
-        if spec_i_pt || all_tg_pt && matches!(action, Action::Register { .. }) {
+        if spec_i_pt || all_tg_pt && !rules.all_target_ports && matches!(action, Action::Register { .. }) {
             return Err(Failure::in_list(PersistentOutList::spec_i_pt));
         }
         if list.len() != PersistentOutList::LENGTH {
@@ -112,11 +125,15 @@ struct Change<'a> {
 
 impl Change<'_> {
     fn apply(&mut self) -> Result {
-        let PersistentRequest { from, action, key, .. } = *self.request;
+        let PersistentRequest { from, action, key, other_key, .. } = *self.request;
         let registered = self.state.keys.get(&from).copied();
         match action {
-            Action::Register { ignore_key } if ignore_key || key == registered.unwrap_or(0) => self.register(),
-            Action::Register { .. } => return Err(Failure::Conflict),
+            Action::Register { ignore_key: false } if self.registered_keys().any(|held| held != key) => {
+                return Err(Failure::Conflict);
+            }
+            // A stranger that registers no key has no say on APTPL.
+            Action::Register { .. } if other_key == 0 && self.registered_keys().all(|held| held == 0) => {}
+            Action::Register { .. } => self.register(),
             Action::Release if self.is_forgiven_release() => {}
             _ if registered != Some(key) => return Err(Failure::Conflict),
             Action::Reserve => self.reserve()?,
@@ -131,12 +148,19 @@ impl Change<'_> {
         Ok(())
     }
 
+    /// Of those that a REGISTER is for, with 0 for one that has none.
+    fn registered_keys(&self) -> impl Iterator<Item = u64> {
+        self.request.registrants.iter().map(|nexus| self.state.keys.get(nexus).copied().unwrap_or(0))
+    }
+
     fn register(&mut self) {
-        let PersistentRequest { from, other_key, aptpl, .. } = *self.request;
+        let PersistentRequest { other_key, aptpl, ref registrants, .. } = *self.request;
         self.state.aptpl = aptpl;
-        match other_key {
-            0 => self.unregister(from),
-            key => _ = self.state.keys.insert(from, key),
+        for &nexus in registrants {
+            match other_key {
+                0 => self.unregister(nexus),
+                key => _ = self.state.keys.insert(nexus, key),
+            }
         }
     }
 

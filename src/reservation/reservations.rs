@@ -24,6 +24,11 @@ impl Reservations {
         self.classic.conflict(from, access, self.rules).or_else(|| self.persistent.conflict(from, access))
     }
 
+    /// Whether the whole unit is reserved, in either way.
+    pub fn is_reserved(&self) -> bool {
+        self.classic.unit.is_some() || self.persistent.reservation.is_some()
+    }
+
     /// Everything that stands in anyone's way, each once.
     pub fn in_force(&self) -> Vec<Conflict> {
         let mut all: Vec<Conflict> = self.classic.unit.map(Conflict::Unit).into_iter().collect();

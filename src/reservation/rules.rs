@@ -20,6 +20,8 @@ pub struct Rules {
 
 pub struct PersistentRules {
     pub types: &'static [Type],
+    /// ALL_TG_PT registers every path of the sender.
+    pub all_target_ports: bool,
     /// The attention for initiators whose registration is preempted.
     pub preempted: Sense,
     /// CLEAR raises its attention for the sender as well.
@@ -38,6 +40,7 @@ impl Rules {
         reserve_synchronizes: false,
         persistent: PersistentRules {
             types: &Type::ALL,
+            all_target_ports: true,
             preempted: Sense::REGISTRATIONS_PREEMPTED,
             clear_tells_sender: false,
             lenient_release: false,
@@ -46,6 +49,6 @@ impl Rules {
 }
 
 impl PersistentRules {
-    /// Before SPC-3 there were no all-registrants types.
-    pub const SPC_2: Self = Self { types: Type::ALL.split_at(4).0, ..Rules::SPC_4.persistent };
+    /// Before SPC-3 there were no all-registrants types and no ALL_TG_PT.
+    pub const SPC_2: Self = Self { types: Type::ALL.split_at(4).0, all_target_ports: false, ..Rules::SPC_4.persistent };
 }

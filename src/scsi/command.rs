@@ -30,6 +30,8 @@ pub trait Transfer {
 pub struct Command<'a> {
     pub cdb: Cdb,
     pub nexus: Nexus,
+    /// Some reservation was in force when it was admitted.
+    pub is_reserved: bool,
     pub data: &'a mut dyn Transfer,
     /// Set when someone waits for this command to end. Only commands that can take long look.
     pub aborted: &'a AtomicBool,

@@ -37,7 +37,7 @@ layout! {
         blocks: u64 = bytes(10, 13),
     }
 
-    /// SBC-3, VERIFY(10).
+    /// SBC-3, VERIFY(10) and WRITE AND VERIFY(10).
     Verify10[10] {
         dpo: bool = bit(1, 4),
         bytchk: bool = bit(1, 1),
@@ -105,7 +105,12 @@ layout! {
 
     /// SBC-3, "Block Limits VPD page", after its header.
     BlockLimitsPage[60] {
+        /// WRITE SAME takes no length of zero.
+        wsnz: bool = bit(0, 0),
+        maximum_compare_and_write_length: u64 = byte(1),
         maximum_transfer_length: u64 = bytes(4, 7),
+        maximum_prefetch_length: u64 = bytes(12, 15),
+        maximum_write_same_length: u64 = bytes(32, 39),
     }
 
     /// SBC-3, "Block Device Characteristics VPD page", after its header.
@@ -113,6 +118,61 @@ layout! {
         /// 1 says that nothing turns.
         rotation_rate: u16 = bytes(0, 1),
     }
+
+    /// SBC-3, VERIFY(12) and WRITE AND VERIFY(12).
+    Verify12[12] {
+        dpo: bool = bit(1, 4),
+        bytchk: bool = bit(1, 1),
+        lba: u64 = bytes(2, 5),
+        blocks: u64 = bytes(6, 9),
+    }
+
+    /// SBC-3, VERIFY(16) and WRITE AND VERIFY(16).
+    Verify16[16] {
+        dpo: bool = bit(1, 4),
+        bytchk: bool = bit(1, 1),
+        lba: u64 = bytes(2, 9),
+        blocks: u64 = bytes(10, 13),
+    }
+
+    /// SBC-3, PRE-FETCH(10).
+    PreFetch10[10] {
+        immed: bool = bit(1, 1),
+        lba: u64 = bytes(2, 5),
+        group: u8 = bits(6, 4, 0),
+        blocks: u64 = bytes(7, 8),
+    }
+
+    /// SBC-3, PRE-FETCH(16).
+    PreFetch16[16] {
+        immed: bool = bit(1, 1),
+        lba: u64 = bytes(2, 9),
+        blocks: u64 = bytes(10, 13),
+        group: u8 = bits(14, 4, 0),
+    }
+
+    /// SBC-3, WRITE SAME(10), without unmapping.
+    WriteSame10[10] {
+        lba: u64 = bytes(2, 5),
+        blocks: u64 = bytes(7, 8),
+    }
+
+    /// SBC-3, WRITE SAME(16), likewise.
+    WriteSame16[16] {
+        lba: u64 = bytes(2, 9),
+        blocks: u64 = bytes(10, 13),
+    }
+
+    /// SBC-3, COMPARE AND WRITE.
+    CompareAndWrite[16] {
+        dpo: bool = bit(1, 4),
+        fua: bool = bit(1, 3),
+        lba: u64 = bytes(2, 9),
+        blocks: u64 = byte(13),
+    }
+
+    /// SBC-3, "Read-Write Error Recovery mode page".
+    DiskErrorRecoveryPage[12] {}
 }
 
 /// The size of our disks' logical blocks.

@@ -33,6 +33,12 @@ layout! {
         destination: u16 = bytes(4, 5),
     }
 
+    /// SMC-3, OPEN/CLOSE IMPORT/EXPORT ELEMENT.
+    OpenCloseElement[6] {
+        element: u16 = bytes(2, 3),
+        action: u8 = bits(4, 4, 0),
+    }
+
     /// SMC-3, INITIALIZE ELEMENT STATUS WITH RANGE.
     InitializeWithRange[10] {
         fast: bool = bit(1, 1),

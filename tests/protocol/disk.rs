@@ -176,7 +176,31 @@ fn the_log_pages_count_the_bytes_moved() {
 fn the_generic_disk_tells_its_largest_transfer_and_that_it_does_not_turn() {
     let daemon = Daemon::start(&config("generic", "32MiB"));
     let vm = daemon.boot("node-a");
-    assert_eq!(vm.send(vital_product_data(0xB0)).good().data[..12], bytes("00 B0 003C  00 00 0000 00008000"));
+    assert_eq!(vm.send(vital_product_data(0xB0)).good().data[..12], bytes("00 B0 003C  01 FF 0000 00008000"));
     assert_eq!(vm.send(vital_product_data(0xB1)).good().data[..6], bytes("00 B1 003C  0001"));
     vm.send(raw("28 00 00000000 00 8001").data_in(512)).invalid_field(7);
+}
+
+#[test]
+fn of_vms_that_race_to_compare_and_write_one_wins() {
+    let daemon = Daemon::start(&config("generic", "1MiB"));
+    let vms = daemon.boot_all(["node-a", "node-b"]);
+    let lock = |owner| raw("89 00 0000000000000007 000000 01").data_out(&[[0; 512], [owner; 512]].concat());
+    let pending = [vms[0].submit(lock(1)), vms[1].submit(lock(2))];
+    let replies: Vec<_> = vms.iter().zip(pending).map(|(vm, pending)| vm.wait(pending)).collect();
+    let winner = replies.iter().position(Reply::is_good).unwrap();
+    replies.into_iter().nth(1 - winner).unwrap().sense(0x0E, 0x1D, 0x00).information(0);
+    vms[0].send(read_10(7, 1)).good().returns(&[winner as u8 + 1; 512]);
+}
+
+#[test]
+fn one_vm_neither_stops_the_generic_disk_nor_hides_its_capacity_from_another() {
+    let daemon = Daemon::start(&config("generic", "1MiB"));
+    let [a, b] = daemon.boot_all(["node-a", "node-b"]);
+    a.send(raw("1B 00 0000 00")).good();
+    a.send(read_10(0, 1)).sense(0x02, 0x04, 0x02);
+    b.send(read_10(0, 1)).good();
+    a.send(reserve6()).good();
+    b.send(raw("25").data_in(8)).good().returns(&bytes("000007FF 00000200"));
+    b.send(raw("9E 10 0000000000000000 00000020").data_in(32)).good();
 }

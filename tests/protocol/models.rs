@@ -12,7 +12,7 @@ fn column(model: Model) -> &'static str {
     match model {
         M2488 => "`m2488`",
         DltS4 => "`dlt-s4`",
-        Lto7 => "`lto-7`",
+        Lto7 => "LTO",
         SuperLoader => "`superloader`",
         Library => "`generic` changer",
         Atlas => "`atlas-10k-v`",

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::bus::{Policy, UnitSettings};
 use crate::device::changer::Geometry;
-use crate::device::models::DriveModel;
+use crate::device::models::{DiskModel, DriveModel};
 use crate::media::{Name, Place};
 use crate::scsi::InitiatorId;
 
@@ -34,13 +34,13 @@ pub struct DriveConfig {
 pub struct ChangerConfig {
     pub unit: UnitSettings,
     pub geometry: Geometry,
-    /// The model of its first drive, for which its blank cartridges are made.
-    pub medium: &'static DriveModel,
+    pub drive_models: Vec<&'static DriveModel>,
     pub cartridges: Vec<Name>,
 }
 
 pub struct DiskConfig {
     pub unit: UnitSettings,
+    pub model: &'static DiskModel,
     pub size: u64,
 }
 

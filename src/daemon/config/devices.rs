@@ -56,7 +56,7 @@ impl DeviceChecker {
         let cartridges = table.cartridges.iter().map(|barcode| self.cartridge(barcode, &unit.name));
         Ok(ChangerConfig {
             cartridges: cartridges.collect::<Result<_, _>>()?,
-            medium: members[0].model,
+            drive_models: members.iter().map(|drive| drive.model).collect(),
             geometry: Geometry {
                 name: unit.name.clone(),
                 model,
@@ -69,12 +69,12 @@ impl DeviceChecker {
     }
 
     pub fn disk(&mut self, table: &tables::Disk) -> Result<DiskConfig, SpanError> {
-        let (mut unit, _) = self.unit::<DiskModel>(table.unit())?;
+        let (mut unit, model) = self.unit::<DiskModel>(table.unit())?;
         unit.hidden_from_firmware = !table.bootable;
         let written = table.size.get_ref();
         let size = parse_size(&written.as_str().map_or_else(|| written.to_string(), str::to_owned));
         match size.map_err(|error| SpanError::at(&table.size, error))?.div_ceil(BLOCK_LENGTH) {
-            blocks @ ..=MAX_DISK_BLOCKS => Ok(DiskConfig { unit, size: blocks * BLOCK_LENGTH }),
+            blocks @ ..=MAX_DISK_BLOCKS => Ok(DiskConfig { unit, model, size: blocks * BLOCK_LENGTH }),
             _ => Err(SpanError::at(&table.size, "a disk must be smaller than 2 TiB")),
         }
     }
@@ -95,6 +95,7 @@ impl DeviceChecker {
             product: text("product", table.product, 16, profile.product)?,
             revision: text("revision", table.revision, 4, profile.revision)?,
             serial: text("serial", table.serial, 32, &serial_for(&self.serial_seed, name))?,
+            library: None,
         };
         self.owners.claim(format!("the name `{name}`"), name, table.name)?;
         self.owners.claim(format!("LUN {lun} of target {target}"), name, table.lun)?;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::ErrorKind;
 
-use super::checked::Config;
+use super::checked::{ChangerConfig, Config};
 use super::error::SpanError;
 use super::{devices, tables, text, vms};
 use crate::daemon::error::{Error, Result};
@@ -34,15 +34,23 @@ impl Config {
         let file: tables::File = toml::from_str(text)?;
         let vms = vms::check(&file.vm, home)?;
         let mut checker = devices::DeviceChecker::new(file.serial_seed.unwrap_or_default());
-        let drives = file.drive.iter().map(|table| checker.drive(table)).collect::<std::result::Result<Vec<_>, _>>()?;
+        let mut drives =
+            file.drive.iter().map(|table| checker.drive(table)).collect::<std::result::Result<Vec<_>, _>>()?;
+        let changers = file
+            .changer
+            .iter()
+            .map(|table| checker.changer(table, &drives))
+            .collect::<std::result::Result<Vec<_>, _>>()?;
+        for ChangerConfig { unit, geometry, .. } in &changers {
+            for (name, address) in geometry.drives.iter().zip(geometry.model.first_drive..) {
+                let members = drives.iter_mut().filter(|drive| drive.unit.name == *name);
+                members.for_each(|drive| drive.unit.identity.library = Some((unit.identity.serial.clone(), address)));
+            }
+        }
         Ok(Self {
             cartridge_dir: file.cartridge_dir.map_or_else(|| home.default_cartridge_dir(), |dir| home.resolve(&dir)),
             vms,
-            changers: file
-                .changer
-                .iter()
-                .map(|table| checker.changer(table, &drives))
-                .collect::<std::result::Result<_, _>>()?,
+            changers,
             disks: file.disk.iter().map(|table| checker.disk(table)).collect::<std::result::Result<_, _>>()?,
             drives,
         })

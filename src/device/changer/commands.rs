@@ -1,7 +1,6 @@
 //! The changer's command table.
 
-use super::state::Changer;
-use crate::device::alerts::Alerts;
+use super::state::{Changer, invalid_element};
 use crate::device::commands::{Device, Row, commands};
 use crate::device::log_pages::{LogPage, log_sense};
 use crate::device::mode_pages::mode_sense;
@@ -11,11 +10,11 @@ use crate::device::self_test::{expect_default_test, report_self_test};
 use crate::media::PlaceKind;
 use crate::scsi::access::{Classify, INFORM, PREVENT, PROBE, READ, WRITE};
 use crate::scsi::smc::{
-    ExchangeMedium, InitializeWithRange, MoveMedium, PositionToElement, ReadElementStatus, RequestVolumeElementAddress,
-    SendVolumeTag,
+    ElementType, ExchangeMedium, InitializeWithRange, MoveMedium, OpenCloseElement, PositionToElement,
+    ReadElementStatus, RequestVolumeElementAddress, SendVolumeTag,
 };
 use crate::scsi::spc::{LogSense, ModeSense6, ModeSense10, NoFields, PreventAllow, SendDiagnostic};
-use crate::scsi::{Access, Command, CommandInfo, Result, log_page, op};
+use crate::scsi::{Access, Command, CommandInfo, Failure, Result, Sense, log_page, op};
 
 /// Without CURDATA the robot may move to find out.
 const ELEMENT_STATUS: Classify =
@@ -33,6 +32,7 @@ impl Device for Changer {
         MOVE_MEDIUM(MoveMedium), WRITE => Self::move_medium;
         EXCHANGE_MEDIUM(ExchangeMedium), WRITE => Self::exchange_medium;
         POSITION_TO_ELEMENT(PositionToElement), WRITE => Self::position_to_element;
+        OPEN_CLOSE_ELEMENT(OpenCloseElement), WRITE => Self::open_close_element;
         READ_ELEMENT_STATUS(ReadElementStatus), ELEMENT_STATUS => Self::read_element_status;
         // The inventory is always current.
         INITIALIZE_ELEMENT_STATUS(NoFields), WRITE => |_, _, _| Ok(());
@@ -54,7 +54,7 @@ impl Device for Changer {
             _ => self.searches.clear(),
         }
         if reset == Reset::PowerCycle {
-            self.alerts = Alerts::default();
+            (self.alerts, self.open_mail_slots) = Default::default();
         }
     }
 
@@ -78,6 +78,22 @@ impl Changer {
         if cdb.range { self.element(cdb.start, InitializeWithRange::start).map(drop) } else { Ok(()) }
     }
 
+    fn open_close_element(&mut self, _: &mut Command, cdb: OpenCloseElement) -> Result {
+        const OPEN: u8 = 0;
+        const CLOSE: u8 = 1;
+        if self.element(cdb.element, OpenCloseElement::element)?.kind != ElementType::ImportExport {
+            return Err(invalid_element(OpenCloseElement::element));
+        }
+        match cdb.action {
+            OPEN if self.prevention.is_active() => return Err(Sense::REMOVAL_PREVENTED.into()),
+            OPEN => _ = self.open_mail_slots.insert(cdb.element),
+            CLOSE if self.open_mail_slots.remove(&cdb.element) => self.announce_access(PlaceKind::MailSlot),
+            CLOSE => {}
+            _ => return Err(Failure::in_cdb(OpenCloseElement::action)),
+        }
+        Ok(())
+    }
+
     /// Reads the label of every cartridge in the changer.
     fn send_diagnostic(&mut self, command: &mut Command, cdb: SendDiagnostic) -> Result {
         expect_default_test(cdb)?;
@@ -90,6 +106,6 @@ impl Changer {
     }
 
     fn mode_sense<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
-        mode_sense(command, &self.geometry, &self.geometry)
+        mode_sense(command, &self.geometry, &self.geometry, None)
     }
 }

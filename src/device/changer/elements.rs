@@ -22,13 +22,10 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    const BY_ADDRESS: [ElementType; 4] =
-        [ElementType::Transport, ElementType::ImportExport, ElementType::DataTransfer, ElementType::Storage];
-
     /// The first address and the number of elements.
     pub(super) fn span(&self, kind: ElementType) -> (u16, u16) {
         match kind {
-            ElementType::Transport => (0, 1),
+            ElementType::Transport => (self.model.transport, 1),
             ElementType::ImportExport => (self.model.first_mail_slot, self.mail_slots),
             ElementType::DataTransfer => (self.model.first_drive, self.drives.len() as u16),
             ElementType::Storage => (self.model.first_slot, self.slots),
@@ -37,7 +34,10 @@ impl Geometry {
 
     /// The elements from `address` on, in the order of their addresses.
     pub(super) fn elements_from(&self, address: u16) -> impl Iterator<Item = Element> {
-        Self::BY_ADDRESS.into_iter().flat_map(move |kind| {
+        let mut kinds =
+            [ElementType::Transport, ElementType::ImportExport, ElementType::DataTransfer, ElementType::Storage];
+        kinds.sort_by_key(|kind| self.span(*kind).0);
+        kinds.into_iter().flat_map(move |kind| {
             let (first, count) = self.span(kind);
             (address.saturating_sub(first)..count).map(move |index| Element { kind, index, address: first + index })
         })
@@ -62,7 +62,7 @@ impl Geometry {
         }
     }
 
-    /// Mail slots, drives and slots, in that order.
+    /// In the order of their addresses.
     pub fn places(&self) -> impl Iterator<Item = Place> {
         self.elements().filter_map(|element| self.place(element))
     }

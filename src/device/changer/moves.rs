@@ -32,13 +32,18 @@ impl Endpoint {
 impl Changer {
     /// All three commands have the transport's address in the same place.
     fn expect_transport(&self, address: u16) -> Result {
-        let is_transport = self.element(address, MoveMedium::transport)?.kind == ElementType::Transport;
+        const DEFAULT: u16 = 0;
+        let is_transport =
+            address == DEFAULT || self.element(address, MoveMedium::transport)?.kind == ElementType::Transport;
         is_transport.then_some(()).ok_or(invalid_element(MoveMedium::transport))
     }
 
     fn endpoint(&self, address: u16, field: Field) -> Result<Endpoint> {
         let element = self.element(address, field)?;
         let place = self.geometry.place(element).ok_or(invalid_element(field))?;
+        if self.open_mail_slots.contains(&address) {
+            return Err(Sense::MAIL_SLOT_OPEN.into());
+        }
         let content = self.inventory.lock().content(&place).cloned();
         Ok(Endpoint { element, place, content })
     }
@@ -55,6 +60,9 @@ impl Changer {
         let destination = self.endpoint(cdb.destination, MoveMedium::destination)?;
         let mut drives = self.lock_drives(command.nexus, &[&source, &destination])?;
         source.cartridge()?;
+        if source.element == destination.element {
+            return Ok(());
+        }
         destination.expect_empty()?;
         self.perform(command.nexus, &[(&source, &destination)], &mut drives)
     }

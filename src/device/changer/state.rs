@@ -40,6 +40,8 @@ pub struct Changer {
     attentions: Arc<Attentions>,
     pub(super) observer: MoveObserver,
     pub(super) searches: BTreeMap<Nexus, Search>,
+    /// By address. The robot cannot reach them.
+    pub(super) open_mail_slots: BTreeSet<u16>,
     /// It locks the door and the mail slots.
     pub prevention: Prevention,
     pub alerts: Alerts,
@@ -54,8 +56,8 @@ impl Changer {
         attentions: Arc<Attentions>,
         observer: MoveObserver,
     ) -> Self {
-        let (searches, prevention, alerts) = Default::default();
-        Self { geometry, drives, inventory, store, attentions, observer, searches, prevention, alerts }
+        let (searches, open_mail_slots, prevention, alerts) = Default::default();
+        Self { geometry, drives, inventory, store, attentions, observer, searches, open_mail_slots, prevention, alerts }
     }
 
     /// Tells every initiator that an operator has reached into a place of this kind.

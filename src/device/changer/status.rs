@@ -1,13 +1,13 @@
 //! READ ELEMENT STATUS.
 
 use super::elements::Element;
-use super::state::Changer;
+use super::state::{Changer, DataTransferElement};
 use crate::media::{Inventory, Name};
 use crate::scsi::smc::{
     ElementDescriptor, ElementPageHeader, ElementStatusHeader, ElementType, ReadElementStatus, VolumeTag,
 };
 use crate::scsi::spc::DesignatorHeader;
-use crate::scsi::{Command, Failure, Layout, Result, ascii};
+use crate::scsi::{Command, Failure, Layout, Result, ascii, padded};
 
 /// A report, cut to whole descriptors within the allocation length.
 pub struct ElementStatus {
@@ -38,7 +38,7 @@ impl Changer {
             let (kind, tag_length) = (page[0].kind, if cdb.voltag { VolumeTag::LENGTH } else { 0 });
             let identifies = cdb.dvcid && kind == ElementType::DataTransfer;
             let longest =
-                self.drives.iter().filter(|_| identifies).map(|drive| drive.identity.designator().len()).max();
+                self.drives.iter().filter(|_| identifies).map(|drive| self.drive_identifier(drive).len()).max();
             let length = ElementDescriptor::LENGTH + tag_length + longest.unwrap_or(DesignatorHeader::LENGTH);
             ElementPageHeader {
                 element_type: kind as u8,
@@ -58,7 +58,7 @@ impl Changer {
                     VolumeTag { identifier: barcode.map_or([0; _], |barcode| ascii(barcode)) }.append_to(&mut pages);
                 }
                 if identifies {
-                    pages.extend(self.drives[usize::from(element.index)].identity.designator());
+                    pages.extend(self.drive_identifier(&self.drives[usize::from(element.index)]));
                 }
                 pages.resize(end, 0);
                 if end <= room {
@@ -70,6 +70,14 @@ impl Changer {
         let mut data = ElementStatusHeader { first_address, count: elements.len(), send_action }.followed_by(pages);
         data.truncate(ElementStatusHeader::LENGTH + fitting);
         ElementStatus { data, described }
+    }
+
+    fn drive_identifier(&self, DataTransferElement { identity, .. }: &DataTransferElement) -> Vec<u8> {
+        const ASCII_VENDOR_SPECIFIC: DesignatorHeader = DesignatorHeader { code_set: 2, designator_type: 0 };
+        match self.geometry.model.drive_serial_length {
+            Some(length) => ASCII_VENDOR_SPECIFIC.followed_by(padded(&identity.serial, length)),
+            None => identity.designator(),
+        }
     }
 
     fn descriptor(
@@ -89,7 +97,7 @@ impl Changer {
             address,
             inenab: is_mail_slot,
             exenab: is_mail_slot,
-            access: kind != ElementType::Transport,
+            access: kind != ElementType::Transport && !self.open_mail_slots.contains(&address),
             impexp: is_mail_slot && barcode.is_some() && source.is_none(),
             full: barcode.is_some(),
             svalid: source_address.is_some(),

@@ -10,8 +10,9 @@ use crate::device::reset::Reset;
 use crate::device::self_test::{expect_default_test, report_self_test};
 use crate::scsi::access::{Classify, INFORM, PROBE, READ, WRITE};
 use crate::scsi::sbc::{
-    BLOCK_LENGTH, BlockRange, Capacity10, Capacity16, ReadCapacity10, ReadCapacity16, StartStopUnit,
-    SynchronizeCache10, SynchronizeCache16, Transfer6, Transfer10, Transfer12, Transfer16, Verify10,
+    BLOCK_LENGTH, BlockRange, Capacity10, Capacity16, CompareAndWrite, PreFetch10, PreFetch16, ReadCapacity10,
+    ReadCapacity16, StartStopUnit, SynchronizeCache10, SynchronizeCache16, Transfer6, Transfer10, Transfer12,
+    Transfer16, Verify10, Verify12, Verify16, WriteSame10, WriteSame16,
 };
 use crate::scsi::spc::{LogSense, ModeSelect6, ModeSelect10, ModeSense6, ModeSense10, NoFields, SendDiagnostic};
 use crate::scsi::{Access, Command, CommandInfo, Layout, Result, Sense, log_page, op};
@@ -36,12 +37,22 @@ impl Device for Disk {
         READ_16(Transfer16), READ_BLOCKS => Self::read;
         WRITE_16(Transfer16), WRITE_BLOCKS => Self::write;
         VERIFY_10(Verify10), READ_BLOCKS => Self::verify;
+        VERIFY_12(Verify12), READ_BLOCKS => Self::verify;
+        VERIFY_16(Verify16), READ_BLOCKS => Self::verify;
+        WRITE_AND_VERIFY_10(Verify10), WRITE_BLOCKS => Self::write_and_verify;
+        WRITE_AND_VERIFY_12(Verify12), WRITE_BLOCKS => Self::write_and_verify;
+        WRITE_AND_VERIFY_16(Verify16), WRITE_BLOCKS => Self::write_and_verify;
+        COMPARE_AND_WRITE(CompareAndWrite), WRITE_BLOCKS => Self::compare_and_write;
+        WRITE_SAME_10(WriteSame10), WRITE_BLOCKS => Self::write_same;
+        WRITE_SAME_16(WriteSame16), WRITE_BLOCKS => Self::write_same;
+        PRE_FETCH_10(PreFetch10), READ_BLOCKS => Self::pre_fetch;
+        PRE_FETCH_16(PreFetch16), READ_BLOCKS => Self::pre_fetch;
         SYNCHRONIZE_CACHE_10(SynchronizeCache10), WRITE => Self::synchronize_cache;
         SYNCHRONIZE_CACHE_16(SynchronizeCache16), WRITE => Self::synchronize_cache;
-        TEST_UNIT_READY(NoFields), PROBE => |disk, _, _| disk.ready();
+        TEST_UNIT_READY(NoFields), PROBE => |disk, command, _| disk.ready(command.nexus);
         START_STOP_UNIT(StartStopUnit), START_STOP => Self::start_stop;
-        READ_CAPACITY_10(ReadCapacity10), PROBE => Self::read_capacity_10;
-        READ_CAPACITY_16(ReadCapacity16), PROBE => Self::read_capacity_16;
+        READ_CAPACITY_10(ReadCapacity10), INFORM => Self::read_capacity_10;
+        READ_CAPACITY_16(ReadCapacity16), INFORM => Self::read_capacity_16;
         MODE_SENSE_6(ModeSense6), READ => Self::mode_sense;
         MODE_SENSE_10(ModeSense10), READ => Self::mode_sense;
         MODE_SELECT_6(ModeSelect6), WRITE => Self::mode_select;
@@ -57,8 +68,10 @@ impl Device for Disk {
             self.image.forget_failure();
             (self.stopped, self.reads, self.writes) = Default::default();
         }
-        if !matches!(reset, Reset::NexusLoss(_)) {
-            self.modes = DiskModes::new(self.blocks());
+        if let Reset::NexusLoss(nexus) = reset {
+            self.stopped.remove(&Some(nexus));
+        } else {
+            self.modes = DiskModes::new(self.model, self.blocks());
         }
     }
 
@@ -68,9 +81,10 @@ impl Device for Disk {
 }
 
 impl Disk {
-    fn start_stop(&mut self, _: &mut Command, cdb: StartStopUnit) -> Result {
+    fn start_stop(&mut self, command: &mut Command, cdb: StartStopUnit) -> Result {
         self.flush()?;
-        self.stopped = !cdb.start;
+        let owner = self.stop_owner(command.nexus);
+        _ = if cdb.start { self.stopped.remove(&owner) } else { self.stopped.insert(owner) };
         Ok(())
     }
 
@@ -97,11 +111,11 @@ impl Disk {
     }
 
     fn mode_sense<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
-        mode_sense(command, &self.modes, &DiskModes::new(self.blocks()))
+        mode_sense(command, &self.modes, &DiskModes::new(self.model, self.blocks()), None)
     }
 
     fn mode_select<L>(&mut self, command: &mut Command, _any_size: L) -> Result {
-        let modes = mode_select(command, &self.modes)?;
+        let (modes, _) = mode_select(command, &self.modes)?;
         if modes != self.modes {
             self.flush()?;
             self.modes = modes;

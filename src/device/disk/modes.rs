@@ -1,22 +1,27 @@
 //! The disk's mode pages.
 
 use crate::device::mode_pages::{ModePage, Modes, SelectableModes, Selected};
-use crate::scsi::sbc::{BLOCK_LENGTH, CachingPage, DiskParameter, ShortLbaDescriptor};
-use crate::scsi::{Layout, mode_page};
+use crate::device::models::DiskModel;
+use crate::scsi::sbc::{BLOCK_LENGTH, CachingPage, DiskErrorRecoveryPage, DiskParameter, ShortLbaDescriptor};
+use crate::scsi::spc::ControlExtensionPage;
+use crate::scsi::{Layout, PageCode, mode_page};
 
 #[derive(Clone, PartialEq)]
 pub struct DiskModes {
+    codes: &'static [PageCode],
     pub blocks: u64,
     pub write_cache: bool,
 }
 
 impl DiskModes {
-    pub fn new(blocks: u64) -> Self {
-        Self { blocks, write_cache: true }
+    pub fn new(model: &DiskModel, blocks: u64) -> Self {
+        Self { codes: model.mode_pages, blocks, write_cache: true }
     }
 }
 
 const PAGES: &[ModePage<DiskModes>] = &[
+    // There is no recovery to tune.
+    ModePage::fixed(mode_page::ERROR_RECOVERY, |_| DiskErrorRecoveryPage {}.to_bytes()),
     ModePage {
         changeable: &[CachingPage::wce],
         select: |modes, page| {
@@ -26,11 +31,13 @@ const PAGES: &[ModePage<DiskModes>] = &[
         ..ModePage::fixed(mode_page::CACHING, |modes: &DiskModes| CachingPage { wce: modes.write_cache }.to_bytes())
     },
     ModePage::CONTROL,
+    ModePage::fixed(mode_page::CONTROL_EXTENSION, |_| ControlExtensionPage::default().to_bytes()),
+    ModePage::NO_EXCEPTIONS,
 ];
 
 impl Modes for DiskModes {
     fn pages(&self) -> impl Iterator<Item = &'static ModePage<Self>> {
-        PAGES.iter()
+        PAGES.iter().filter(|page| self.codes.contains(&page.code))
     }
 
     fn header(&self) -> (u8, u8) {

@@ -3,9 +3,12 @@
 mod changers;
 mod disks;
 mod drives;
+mod lto;
+mod media;
 mod profile;
 
 pub use changers::ChangerModel;
 pub use disks::DiskModel;
-pub use drives::{Density, DriveModel};
+pub use drives::{Dialect, DriveModel};
+pub use media::{CartridgeKind, Density, Medium};
 pub use profile::{Model, Profile};

@@ -3,7 +3,8 @@
 use crate::device::reset::Reset;
 use crate::reservation::Rules;
 use crate::scsi::spc::DeviceType;
-use crate::scsi::{Operation, Sense, op};
+use crate::scsi::ssc::ProtectionMethod;
+use crate::scsi::{Operation, PageCode, Sense, op};
 
 pub struct Profile {
     /// The name in the configuration.
@@ -20,12 +21,38 @@ pub struct Profile {
     pub operations: &'static [&'static [Operation]],
     /// The pages beyond the three that every model has.
     pub vpd_pages: &'static [u8],
+    /// The serial number page, from the vendor and the serial number.
+    pub serial_page: fn(&str, &str) -> String,
+    /// The version descriptors of INQUIRY.
+    pub standards: &'static [u16],
+    /// These mode pages and the block length have the policy "per I_T nexus". Without any, all is shared.
+    pub per_nexus_pages: &'static [PageCode],
+    pub protection_methods: &'static [ProtectionMethod],
     /// The attention that tells of a reset.
     pub attention: fn(Reset) -> Sense,
     pub reservations: Rules,
 }
 
 impl Profile {
+    /// What a model has unless it says otherwise.
+    pub(super) const DEFAULT: Self = Self {
+        name: "generic",
+        device_type: DeviceType::Disk,
+        vendor: "VHOSTAPE",
+        product: "",
+        revision: "0100",
+        version: 6,
+        ignores_lun_bits: false,
+        operations: &[],
+        vpd_pages: &[],
+        serial_page: |_, serial| serial.to_owned(),
+        standards: &[],
+        per_nexus_pages: &[],
+        protection_methods: &[],
+        attention: standard_attention,
+        reservations: Rules::SPC_4,
+    };
+
     pub fn has(&self, operation: Operation) -> bool {
         self.operations.iter().any(|list| list.contains(&operation))
     }
@@ -76,6 +103,13 @@ pub const SPC_2: &[Operation] = &[
     op::REGISTER_AND_IGNORE,
 ];
 pub const SPC_3: &[Operation] = &[op::REGISTER_AND_MOVE, op::REPORT_SUPPORTED_OPERATION_CODES];
+pub const SPC_4: &[Operation] = &[op::REPORT_TASK_MANAGEMENT];
+
+/// SPC-4, "Version descriptor values".
+pub const SAM_5_VERSION: u16 = 0x00A0;
+pub const SPC_4_VERSION: u16 = 0x0460;
+pub const SBC_3_VERSION: u16 = 0x04C0;
+pub const SSC_4_VERSION: u16 = 0x0520;
 
 pub fn standard_attention(reset: Reset) -> Sense {
     match reset {

@@ -78,13 +78,15 @@ impl Drive {
     }
 
     pub(super) fn read_media_serial_number(&mut self, command: &mut Command, cdb: ServiceAction12) -> Result {
-        let serial = &self.volume()?.cartridge.label.serial;
+        let serial = &self.seated_volume()?.cartridge.label.serial;
         command.reply(&ListHeader {}.followed_by(padded(serial, serial.len().next_multiple_of(4))), cdb.length)
     }
 
     fn attributes(&self, volume: &Volume, partition: usize) -> BTreeMap<u16, Attribute> {
         const WORM: u64 = 0x80;
-        let (label, density, identity) = (&*volume.cartridge.label, &self.model.density, &self.context.identity);
+        const NO_BLOCK: u64 = u64::MAX;
+        const UNKNOWN_BLOCK: u64 = u64::MAX - 1;
+        let (label, density, identity) = (&*volume.cartridge.label, &volume.medium.density, &self.context.identity);
         let (written, read) = self.counters.lifetime(&volume.cartridge);
         let made = jiff::Timestamp::from_second(label.created as i64).unwrap_or_default();
         let own = [
@@ -95,13 +97,14 @@ impl Drive {
             number(0x0004, 8, MEMORY.saturating_sub(memory_used(label)) as u64),
             text(0x0005, 8, density.organization),
             number(0x0006, 1, density.code.into()),
+            number(0x0007, 2, label.history.formats),
             // Neither 0 nor all ones, which mean that the reference is unknown.
             number(0x0009, 4, 1 + volume.cartridge.commits() % 0xFFFF_FFFE),
             text(0x020A, 40, &format!("{:8}{}", identity.vendor, identity.serial)),
-            number(0x0220, 8, written / MIB),
-            number(0x0221, 8, read / MIB),
-            number(0x0222, 8, self.counters.load.written.bytes / MIB),
-            number(0x0223, 8, self.counters.load.read.bytes / MIB),
+            number(0x0220, 8, written.bytes / MIB),
+            number(0x0221, 8, read.bytes / MIB),
+            number(0x0222, 8, self.counters.load.written_to_tape / MIB),
+            number(0x0223, 8, self.counters.load.read_from_tape / MIB),
             text(0x0400, 8, "VHOSTAPE"),
             text(0x0401, 32, &label.serial),
             number(0x0402, 4, density.length_in_metres),
@@ -114,14 +117,28 @@ impl Drive {
             // Only cleaning cartridges have medium type information.
             number(0x0409, 2, 0),
         ];
-        label.partitions[partition].attributes.clone().into_iter().chain(own).collect()
+        let earlier_drives =
+            (1..4).map(|age| text(0x020A + age as u16, 40, label.history.drives.get(age).map_or("", String::as_str)));
+        // Where the encrypted blocks are is not recorded.
+        let encrypted = if volume.cartridge.is_blank() { NO_BLOCK } else { UNKNOWN_BLOCK };
+        let densities = (0x0500, Attribute { format: READ_ONLY | BINARY, value: vec![1, density.code] });
+        let of_lto =
+            volume.medium.is_lto().then(|| [number(0x0224, 8, encrypted), number(0x0225, 8, encrypted), densities]);
+        label.partitions[partition]
+            .attributes
+            .clone()
+            .into_iter()
+            .chain(own)
+            .chain(earlier_drives)
+            .chain(of_lto.into_iter().flatten())
+            .collect()
     }
 
     pub(super) fn write_attribute(&mut self, command: &mut Command, cdb: WriteAttribute) -> Result {
-        let partition = named_partition(self.volume()?, cdb.partition)?;
-        self.check_tab()?;
+        let partition = named_partition(self.seated_volume()?, cdb.partition)?;
+        self.check_protection()?;
         let list = command.parameters(cdb.parameter_list_length)?;
-        let label = &mut self.volume()?.cartridge.label;
+        let label = &mut self.seated_volume()?.cartridge.label;
         let mut wanted = Label::clone(label);
         apply(&list, &mut wanted.partitions[partition].attributes)?;
         if memory_used(&wanted) > MEMORY {

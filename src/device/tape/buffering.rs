@@ -32,6 +32,7 @@ impl Drive {
             _ if op::WRITE_FILEMARKS_6.matches(cdb) => {
                 with_residue(sense.into(), cdb.fields::<WriteFilemarks6>().count)
             }
+            _ if op::REWIND.matches(cdb) && self.settings.behavior.ddeor => return Ok(()),
             // A poll is no part of the stream, and has no residue.
             _ if op::TEST_UNIT_READY.matches(cdb) => sense.without_information().into(),
             _ => sense.into(),

@@ -10,7 +10,7 @@ impl Drive {
     pub(super) fn send_diagnostic(&mut self, command: &mut Command, cdb: SendDiagnostic) -> Result {
         expect_default_test(cdb)?;
         self.synchronize(command.nexus)?;
-        report_self_test(self.check_files())
+        report_self_test(self.check_files()).inspect_err(|_| self.non_medium_errors += 1)
     }
 
     /// Looks the files up afresh, since open ones go on working after they are deleted or replaced.

@@ -8,6 +8,7 @@ use super::clock::Clock;
 use super::counters::Counters;
 use super::encryption::Encryption;
 use super::journal::{Journal, Mark};
+use super::memory::DriveMemory;
 use super::read_ahead::ReadAhead;
 use super::settings::{NexusSettings, Settings};
 use super::volume::Volume;
@@ -45,6 +46,9 @@ pub struct Drive {
     pub prevention: Prevention,
     pub(super) alerts: Alerts,
     pub(super) counters: Counters,
+    pub(super) memory: DriveMemory,
+    /// Failed loads and self-tests since the log page was last read.
+    pub(super) non_medium_errors: u64,
     pub(super) encryption: Encryption,
     /// Initiators that were in the middle of the tape when the power went. They must not write
     /// at its beginning by mistake.
@@ -57,7 +61,7 @@ pub struct Drive {
 }
 
 impl Drive {
-    pub fn new(model: &'static DriveModel, context: DriveContext) -> Self {
+    pub fn new(model: &'static DriveModel, context: DriveContext, memory: DriveMemory) -> Self {
         Self {
             model,
             context,
@@ -70,6 +74,8 @@ impl Drive {
             prevention: Prevention::default(),
             alerts: Alerts::default(),
             counters: Counters::default(),
+            memory,
+            non_medium_errors: 0,
             encryption: Encryption::default(),
             position_lost: BTreeSet::new(),
             lost_in_restart: BTreeSet::new(),
@@ -84,11 +90,23 @@ impl Drive {
     }
 
     pub(super) fn volume(&mut self) -> Result<&mut Volume> {
+        let volume = self.seated_volume()?;
+        if volume.is_held { Err(Sense::ONLY_MAM_ACCESSIBLE.into()) } else { Ok(volume) }
+    }
+
+    /// For the commands that need only the cartridge's memory.
+    pub(super) fn seated_volume(&mut self) -> Result<&mut Volume> {
         self.volume.as_mut().ok_or(Sense::NO_MEDIUM.into())
     }
 
+    pub(super) fn save_statistics(&mut self) {
+        if self.model.log_pages.contains(&log_page::DEVICE_STATISTICS) {
+            self.memory.save_statistics(self.counters.load);
+        }
+    }
+
     pub(super) fn settings_owner(&self, nexus: Nexus) -> Option<Nexus> {
-        self.model.settings_per_nexus.then_some(nexus)
+        (!self.model.profile.per_nexus_pages.is_empty()).then_some(nexus)
     }
 
     pub(super) fn nexus_settings(&self, nexus: Nexus) -> NexusSettings {

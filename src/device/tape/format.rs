@@ -3,6 +3,7 @@
 use super::drive::Drive;
 use super::partitions::SMALLEST_PARTITION;
 use super::volume::{Overwrite, Volume};
+use crate::device::models::Dialect;
 use crate::scsi::ssc::{FormatMedium, SetCapacity};
 use crate::scsi::{Command, Failure, Nexus, Result, Sense};
 
@@ -16,6 +17,9 @@ impl Drive {
             PARTITION | DEFAULT_THEN_PARTITION => self.volume()?.partition_plan(),
             _ => return Err(Failure::in_cdb(FormatMedium::format)),
         };
+        if self.volume()?.cartridge.label.worm && self.model.dialect == Dialect::Ibm {
+            return Err(self.refuse_worm_overwrite());
+        }
         self.reformat(command.nexus, &capacities)
     }
 
@@ -26,13 +30,17 @@ impl Drive {
     }
 
     fn reformat(&mut self, from: Nexus, capacities: &[u64]) -> Result {
+        let medium = self.volume()?.medium;
+        if !self.model.can_write(medium) {
+            return Err(Sense::CANNOT_FORMAT.into());
+        }
         let destroys = !self.volume()?.cartridge.is_blank();
         self.check_writable(from, destroys.then_some(Overwrite::Format))?;
         self.synchronize(from)?;
         let volume = self.volume.take_if(|volume| volume.is_at_beginning()).ok_or(Sense::PAST_BEGINNING)?;
         // After a failure the cartridge is left unloaded, with its old partitions or its new ones.
         let cartridge = volume.cartridge.format(capacities).map_err(|error| self.lose_writes(&error))?;
-        self.volume = Some(Volume::new(cartridge));
+        self.volume = Some(Volume::new(cartridge, medium));
         self.context.attentions.raise_for_others(from, Sense::MODES_CHANGED);
         Ok(())
     }

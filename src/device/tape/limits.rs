@@ -1,10 +1,11 @@
 //! What the drive can take: block lengths, transfer sizes and densities.
 
 use super::drive::Drive;
-use crate::device::models::Density;
-use crate::scsi::spc::NoFields;
+use crate::device::models::{Density, Dialect, Medium};
+use crate::media::{MAX_CAPACITY, RECORD_HEADER};
 use crate::scsi::ssc::{
-    BlockLimits, DensityDescriptor, DensityHeader, MediumTypeDescriptor, Read6, ReportDensitySupport,
+    BlockLimits, DensityDescriptor, DensityHeader, MaximumObject, MediumTypeDescriptor, Read6, ReadBlockLimits,
+    ReportDensitySupport,
 };
 use crate::scsi::{Command, Failure, Layout, MAX_TRANSFER, Nexus, Result, ascii};
 
@@ -41,44 +42,58 @@ impl Drive {
         }
     }
 
-    pub(super) fn read_block_limits(&mut self, command: &mut Command, _: NoFields) -> Result {
+    pub(super) fn read_block_limits(&mut self, command: &mut Command, cdb: ReadBlockLimits) -> Result {
         let (minimum, maximum) = self.model.block_lengths.clone().into_inner();
-        command.reply(&BlockLimits { maximum, minimum }.to_bytes(), BlockLimits::LENGTH)
+        match (cdb.mloi, self.model.dialect) {
+            (false, _) => command.reply(&BlockLimits { maximum, minimum }.to_bytes(), usize::MAX),
+            // The most filemarks that a cartridge has room for.
+            (true, Dialect::Ibm) => {
+                command.reply(&MaximumObject { identifier: MAX_CAPACITY / RECORD_HEADER as u64 }.to_bytes(), usize::MAX)
+            }
+            (true, Dialect::Standard) => Err(Failure::in_cdb(ReadBlockLimits::mloi)),
+        }
     }
 
     pub(super) fn report_density_support(&mut self, command: &mut Command, cdb: ReportDensitySupport) -> Result {
-        let capacity =
-            if cdb.media { self.volume()?.cartridge.label.formatted_capacity() } else { self.model.capacity };
-        let (density, width) = (&self.model.density, Density::WIDTH_IN_TENTHS_OF_MM);
-        let (organization, name, description) =
-            (ascii(density.organization), ascii(density.name), ascii(density.description));
-        let descriptor = match cdb.medium_type {
-            true => MediumTypeDescriptor {
-                medium_type: self.model.medium_type,
-                density_count: 1,
-                first_density: density.code,
-                width,
-                metres: density.length_in_metres,
-                organization,
-                name,
-                description,
-            }
-            .to_bytes(),
-            false => DensityDescriptor {
-                primary_code: density.code,
-                secondary_code: density.code,
-                wrtok: true,
-                deflt: true,
-                bits_per_mm: density.bits_per_mm,
-                width,
-                tracks: density.tracks,
-                megabytes: capacity / 1_000_000,
-                organization,
-                name,
-                description,
-            }
-            .to_bytes(),
+        let model = self.model;
+        let media: Vec<(&Medium, u64)> = match cdb.media {
+            true => self.volume().map(|volume| vec![(volume.medium, volume.cartridge.label.formatted_capacity())])?,
+            false => model.media().rev().map(|medium| (medium, medium.capacity)).collect(),
         };
-        command.reply(&DensityHeader {}.followed_by(descriptor), cdb.allocation_length)
+        let describe = |&(medium, capacity): &(&Medium, u64)| {
+            let (density, width) = (&medium.density, Density::WIDTH_IN_TENTHS_OF_MM);
+            let (organization, name, description) =
+                (ascii(density.organization), ascii(density.name), ascii(density.description));
+            // The density that a write from the beginning would have.
+            let (wrtok, deflt) = (model.can_write(medium), cdb.media || medium.name == model.medium().name);
+            match cdb.medium_type {
+                true => MediumTypeDescriptor {
+                    medium_type: medium.medium_type,
+                    density_count: 1,
+                    first_density: density.code,
+                    width,
+                    metres: density.length_in_metres,
+                    organization,
+                    name,
+                    description,
+                }
+                .to_bytes(),
+                false => DensityDescriptor {
+                    primary_code: density.code,
+                    secondary_code: density.code,
+                    wrtok,
+                    deflt: deflt && wrtok,
+                    bits_per_mm: density.bits_per_mm,
+                    width,
+                    tracks: density.tracks,
+                    megabytes: capacity / 1_000_000,
+                    organization,
+                    name,
+                    description,
+                }
+                .to_bytes(),
+            }
+        };
+        command.reply(&DensityHeader {}.followed_by(media.iter().flat_map(describe)), cdb.allocation_length)
     }
 }

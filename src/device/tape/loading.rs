@@ -6,7 +6,8 @@ use super::drive::Drive;
 use super::read_ahead::ReadAhead;
 use super::volume::Volume;
 use crate::device::alerts::Alerts;
-use crate::device::models::DriveModel;
+use crate::device::identity::Identity;
+use crate::device::models::{Dialect, DriveModel};
 use crate::media::{self, Cartridge, Label, Name};
 use crate::scsi::ssc::LoadUnload;
 use crate::scsi::{Command, Failure, Nexus, Result, Sense};
@@ -22,7 +23,7 @@ pub enum LoadError {
 impl DriveModel {
     pub fn check_fit(&self, barcode: &Name, label: &Label) -> std::result::Result<(), LoadError> {
         let model = self.profile.name;
-        (*label.model == *model).then_some(()).ok_or_else(|| LoadError::Incompatible {
+        self.medium_of(label).map(drop).ok_or_else(|| LoadError::Incompatible {
             barcode: barcode.clone(),
             made_for: label.model.clone(),
             model,
@@ -58,22 +59,40 @@ impl Drive {
                 LoadError::Media(_) => (Alerts::LOADING_FAILURE, Sense::LOAD_FAILED),
             };
             self.alerts.raise(flag);
+            self.non_medium_errors += 1;
+            self.memory.statistics.lifetime.load_errors += 1;
             sense.into()
         })
     }
 
     pub fn load(&mut self, barcode: Name, mut cartridge: Cartridge) {
         // A full disk must not stand in the way of a restore.
-        _ = cartridge.label.update(|label| label.loads = label.loads.saturating_add(1));
+        let Identity { vendor, serial, .. } = &self.context.identity;
+        _ = cartridge.label.update(|label| {
+            label.loads = label.loads.saturating_add(1);
+            label.history.drives.insert(0, format!("{vendor:8}{serial}"));
+            label.history.drives.truncate(4);
+        });
+        self.memory.absorb(self.counters.load);
+        self.memory.statistics.lifetime.loads += 1;
         self.barcode = Some(barcode);
         self.counters = Counters::default();
         self.position_lost.clear();
         self.alerts.forget_medium();
         if let Some(left) = cartridge.label.cleanings_left {
             self.cleaning = Some(Cleaning::with(cartridge, left, &mut self.alerts));
-            return;
+            let statistics = &mut self.memory.statistics;
+            statistics.lifetime.cleanings += 1;
+            if left > 0 {
+                statistics.at_last_cleaning = statistics.lifetime;
+            }
+            return self.save_statistics();
         }
-        self.volume = Some(Volume::new(cartridge));
+        let medium = self.model.medium_of(&cartridge.label).unwrap_or(self.model.medium());
+        if !self.model.can_write(medium) {
+            self.alerts.raise(Alerts::READ_ONLY_FORMAT);
+        }
+        self.volume = Some(Volume::new(cartridge, medium));
         self.context.attentions.raise_for_all(Sense::MEDIUM_CHANGED);
     }
 
@@ -105,9 +124,26 @@ impl Drive {
     fn unload(&mut self) -> Option<Cartridge> {
         let mut cartridge = self.volume.take()?.cartridge;
         self.counters.fold_into(&mut cartridge);
+        self.save_statistics();
         self.encryption.forget_keys_on_unload();
         self.read_ahead = ReadAhead::default();
         Some(cartridge)
+    }
+
+    /// Leaves the cartridge seated, where only its memory can be used.
+    fn hold(&mut self, barcode: Name) -> Result {
+        match &self.volume {
+            Some(volume) if volume.is_held => {}
+            Some(_) => self.prepare_ejection()?,
+            None => self
+                .prepare_loading(&barcode, false)?
+                .into_iter()
+                .for_each(|cartridge| self.load(barcode.clone(), cartridge)),
+        }
+        let volume = self.seated_volume()?;
+        volume.rewind();
+        volume.is_held = true;
+        Ok(())
     }
 
     pub(super) fn load_unload(&mut self, command: &mut Command, cdb: LoadUnload) -> Result {
@@ -115,13 +151,21 @@ impl Drive {
         if cdb.load && cdb.eot {
             return Err(Failure::in_cdb(LoadUnload::eot));
         }
+        if cdb.hold && self.model.dialect != Dialect::Ibm {
+            return Err(Failure::in_cdb(LoadUnload::hold));
+        }
         let barcode = self.barcode.clone().ok_or(Sense::NO_MEDIUM)?;
         self.synchronize(command.nexus)?;
-        if !cdb.load {
+        if cdb.hold {
+            self.hold(barcode)?;
+        } else if !cdb.load {
             self.prepare_ejection()?;
             self.unload();
         } else if let Some(volume) = &mut self.volume {
             volume.rewind();
+            if std::mem::take(&mut volume.is_held) {
+                self.context.attentions.raise_for_all(Sense::MEDIUM_CHANGED);
+            }
             self.position_lost.remove(&command.nexus.initiator);
         } else if let Some(cartridge) = self.prepare_loading(&barcode, false)? {
             self.load(barcode, cartridge);

@@ -1,20 +1,21 @@
-//! The tape drive's log pages (SSC-4 8.2).
+//! A drive's log pages as the standard has them (SSC-4 8.2).
 
-use super::counters::Counters;
+use super::counters::{Counters, Counts};
 use super::drive::Drive;
 use super::volume::Volume;
 use crate::device::alerts::Alerts;
-use crate::device::log_pages::{LogPage, Parameter, log_sense};
-use crate::scsi::spc::{LogSelect, LogSense};
+use crate::device::log_pages::{LogPage, Parameter};
 use crate::scsi::ssc::{PartitionRecord, VeryHighFrequencyData};
-use crate::scsi::{Command, Layout, Nexus, Result, log_page};
+use crate::scsi::{Layout, Nexus, log_page};
 
-const MB: u64 = 1_000_000;
+pub(super) const MB: u64 = 1_000_000;
+/// A real drive records in units of about this size, and some pages count them.
+pub(super) const DATASET: u64 = 5 * MB;
 pub(super) const MIB: u64 = 1 << 20;
 
-const PAGES: &[LogPage<Drive>] = &[
-    LogPage::new(log_page::WRITE_ERRORS, |drive, _| drive.counters.since_clearing().written.page()),
-    LogPage::new(log_page::READ_ERRORS, |drive, _| drive.counters.since_clearing().read.page()),
+pub const STANDARD_LOG_PAGES: &[LogPage<Drive>] = &[
+    LogPage::new(log_page::WRITE_ERRORS, |drive, _| drive.counters.on_page(log_page::WRITE_ERRORS).written.page()),
+    LogPage::new(log_page::READ_ERRORS, |drive, _| drive.counters.on_page(log_page::READ_ERRORS).read.page()),
     LogPage::new(log_page::SEQUENTIAL_ACCESS, sequential_access),
     LogPage::new(log_page::DEVICE_STATUS, device_status),
     LogPage::new(log_page::TAPE_ALERT_RESPONSE, |drive, _| {
@@ -24,7 +25,10 @@ const PAGES: &[LogPage<Drive>] = &[
         (Some(volume), Some(barcode)) => volume_statistics(volume, barcode, &drive.counters),
         _ => vec![Parameter::counter(0x0000, 1, 0)],
     }),
-    LogPage::new(log_page::DATA_COMPRESSION, data_compression),
+    LogPage::new(log_page::DATA_COMPRESSION, |drive, _| {
+        let enabled = Parameter::counter(0x0100, 1, drive.settings.compression.into());
+        compression(drive.counters.on_page(log_page::DATA_COMPRESSION)).chain([enabled]).collect()
+    }),
     LogPage {
         code: log_page::TAPE_ALERT,
         read: |drive, reader| drive.alerts.log_page(reader),
@@ -33,23 +37,8 @@ const PAGES: &[LogPage<Drive>] = &[
     LogPage::new(log_page::TAPE_CAPACITY, tape_capacity),
 ];
 
-impl Drive {
-    pub(super) fn log_sense(&mut self, command: &mut Command, cdb: LogSense) -> Result {
-        let codes = self.model.log_pages;
-        log_sense(self, command, cdb, PAGES.iter().filter(|page| codes.contains(&page.code)))
-    }
-
-    pub(super) fn log_select(&mut self, _: &mut Command, cdb: LogSelect) -> Result {
-        const DEFAULT_CUMULATIVE_VALUES: u8 = 3;
-        if cdb.pcr || cdb.page_control == DEFAULT_CUMULATIVE_VALUES {
-            self.counters.clear();
-        }
-        Ok(())
-    }
-}
-
-fn sequential_access(Drive { counters, volume, alerts, .. }: &Drive, _: Nexus) -> Vec<Parameter> {
-    let counts = counters.since_clearing();
+pub fn sequential_access(Drive { counters, volume, alerts, .. }: &Drive, _: Nexus) -> Vec<Parameter> {
+    let counts = counters.on_page(log_page::SEQUENTIAL_ACCESS);
     let bytes = [counts.written.bytes, counts.written_to_tape, counts.read_from_tape, counts.read.bytes];
     let lengths = volume.iter().flat_map(|volume| {
         let warning = volume.early_warning(volume.partition);
@@ -57,12 +46,12 @@ fn sequential_access(Drive { counters, volume, alerts, .. }: &Drive, _: Nexus) -
     });
     let bytes = (0..).zip(bytes).map(|(code, count)| Parameter::counter(code, 8, count));
     let lengths = (4..).zip(lengths).map(|(code, length)| Parameter::counter(code, 4, length / MB));
-    let needs_cleaning = alerts.is_raised(Alerts::CLEAN_NOW) || alerts.is_raised(Alerts::CLEAN_PERIODIC);
-    bytes.chain(lengths).chain([Parameter::counter(0x0100, 8, needs_cleaning.into())]).collect()
+    bytes.chain(lengths).chain([Parameter::counter(0x0100, 8, alerts.needs_cleaning().into())]).collect()
 }
 
 fn device_status(drive: &Drive, _: Nexus) -> Vec<Parameter> {
     let (present, loaded) = (drive.barcode.is_some(), drive.is_loaded());
+    let threaded = drive.volume.as_ref().is_some_and(|volume| !volume.is_held);
     let data = VeryHighFrequencyData {
         removal_prevented: drive.prevention.is_active(),
         // Only a host's UNLOAD leaves a data cartridge in the mouth.
@@ -76,8 +65,8 @@ fn device_status(drive: &Drive, _: Nexus) -> Vec<Parameter> {
         robot_access_allowed: !loaded,
         medium_present: present,
         seated: loaded,
-        threaded: loaded,
-        mounted: loaded,
+        threaded,
+        mounted: threaded,
     };
     vec![Parameter::binary(0, data.to_bytes())]
 }
@@ -94,18 +83,27 @@ fn volume_statistics(volume: &Volume, barcode: &str, counters: &Counters) -> Vec
     vec![
         Parameter::counter(0x0000, 1, 1),
         Parameter::counter(0x0001, 4, label.loads),
+        Parameter::counter(0x0002, 8, written.bytes.div_ceil(DATASET)),
+        Parameter::counter(0x0003, 4, 0),
+        Parameter::counter(0x0004, 2, written.errors),
+        Parameter::counter(0x0007, 8, read.bytes.div_ceil(DATASET)),
+        Parameter::counter(0x0008, 4, 0),
+        Parameter::counter(0x0009, 2, read.errors),
         Parameter::counter(0x000C, 2, counters.load.written.errors),
         Parameter::counter(0x000D, 2, counters.load.read.errors),
-        Parameter::counter(0x000E, 4, counters.load.written.bytes / MB),
-        Parameter::counter(0x000F, 4, counters.load.read.bytes / MB),
-        Parameter::counter(0x0010, 8, written / MB),
-        Parameter::counter(0x0011, 8, read / MB),
+        Parameter::counter(0x000E, 4, counters.load.written_to_tape.div_ceil(MB)),
+        Parameter::counter(0x000F, 4, counters.load.read_from_tape.div_ceil(MB)),
+        Parameter::counter(0x0010, 8, written.bytes.div_ceil(MB)),
+        Parameter::counter(0x0011, 8, read.bytes.div_ceil(MB)),
         Parameter::counter(0x0012, 2, write_ratio),
         Parameter::counter(0x0013, 2, read_ratio),
         Parameter::counter(0x0016, 4, label.formatted_capacity() / MB),
         Parameter::counter(0x0017, 4, volume.cartridge.used() / MB),
+        Parameter::counter(0x0018, 4, label.capacity / MB),
+        Parameter::counter(0x0019, 1, 100),
         Parameter::text(0x0040, 32, &label.serial),
         Parameter::text(0x0042, 32, barcode),
+        Parameter::text(0x0043, 8, "VHOSTAPE"),
         Parameter::counter(0x0080, 1, volume.cartridge.is_protected().into()),
         Parameter::counter(0x0081, 1, label.worm.into()),
         per_partition(0x0202, Volume::capacity),
@@ -116,15 +114,16 @@ fn volume_statistics(volume: &Volume, barcode: &str, counters: &Counters) -> Vec
     ]
 }
 
-fn data_compression(Drive { counters, settings, .. }: &Drive, _: Nexus) -> Vec<Parameter> {
-    let counts = counters.since_clearing();
+/// Each amount is the nearest number of megabytes, and then the bytes that are over or short.
+pub fn compression(counts: Counts) -> impl Iterator<Item = Parameter> {
     let (write_ratio, read_ratio) = counts.ratios();
+    let split = |bytes: u64| [(bytes + MB / 2) / MB, u64::from(bytes.wrapping_sub((bytes + MB / 2) / MB * MB) as u32)];
     let bytes = [counts.read.bytes, counts.read_from_tape, counts.written.bytes, counts.written_to_tape];
-    let amounts = bytes.into_iter().flat_map(|count| [count / MB, count % MB]);
-    ((0..).zip([read_ratio, write_ratio]).map(|(code, ratio)| Parameter::counter(code, 2, ratio)))
-        .chain((2..).zip(amounts).map(|(code, amount)| Parameter::counter(code, 4, amount)))
-        .chain([Parameter::counter(0x0100, 1, settings.compression.into())])
-        .collect()
+    Parameter::counters(0, 2, [read_ratio, write_ratio]).chain(Parameter::counters(
+        2,
+        4,
+        bytes.into_iter().flat_map(split),
+    ))
 }
 
 /// The vendors' page: what remains of the first two partitions, and then their capacities.

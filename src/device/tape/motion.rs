@@ -1,5 +1,7 @@
 //! REWIND, SPACE and LOCATE. All of them work on the index alone.
 
+use std::ops::ControlFlow;
+
 use super::drive::Drive;
 use super::read::filemark;
 use super::volume::Volume;
@@ -12,7 +14,7 @@ type Motion = media::Result<(Position, Option<Boundary>)>;
 
 enum Boundary {
     Filemark { residue: u64 },
-    Beginning { residue: u64 },
+    Beginning { residue: Option<u64> },
     EndOfData { residue: Option<u64> },
 }
 
@@ -30,15 +32,20 @@ impl Drive {
     }
 
     /// Both sizes of the command have their code in the same place.
-    pub(super) fn space(&mut self, from: Nexus, code: u8, count: i64) -> Result {
+    pub(super) fn space(&mut self, command: &Command, code: u8, count: i64) -> Result {
         const BLOCKS: u8 = 0;
         const FILEMARKS: u8 = 1;
+        const SEQUENTIAL_FILEMARKS: u8 = 2;
         const END_OF_DATA: u8 = 3;
+        let from = command.nexus;
         let space = match (code, count < 0) {
             (BLOCKS, false) => blocks_forward,
             (BLOCKS, true) => blocks_backward,
             (FILEMARKS, false) => filemarks_forward,
             (FILEMARKS, true) => filemarks_backward,
+            (SEQUENTIAL_FILEMARKS, _) if self.model.spaces_sequential_filemarks => {
+                return self.space_to_run(command, count);
+            }
             (END_OF_DATA, _) => return self.locate(from, None, |records| Ok((records.end(), None))),
             _ => return Err(Failure::in_cdb(Space6::code)),
         };
@@ -50,6 +57,21 @@ impl Drive {
         let at = volume.at;
         let motion = space(volume.records(), at, count.unsigned_abs());
         finish(volume, volume.partition, motion, from)
+    }
+
+    /// Goes over the first run of so many filemarks in a row. That takes a search for each file on the way.
+    fn space_to_run(&mut self, command: &Command, count: i64) -> Result {
+        self.synchronize(command.nexus)?;
+        let volume = self.volume()?;
+        let (mut at, step) = (volume.at, if count < 0 { run_backward } else { run_forward });
+        loop {
+            command.check_not_aborted()?;
+            match step(volume.records(), at, count.unsigned_abs()) {
+                Ok(ControlFlow::Continue(next)) => at = next,
+                Ok(ControlFlow::Break(end)) => return finish(volume, volume.partition, Ok(end), command.nexus),
+                Err(error) => return finish(volume, volume.partition, Err(error), command.nexus),
+            }
+        }
     }
 
     pub(super) fn locate_10(&mut self, command: &mut Command, cdb: Locate10) -> Result {
@@ -80,6 +102,7 @@ impl Drive {
     /// Goes to a place that does not depend on where the head was, so the sender knows it afterwards.
     fn locate(&mut self, from: Nexus, partition: Option<usize>, find: impl FnOnce(&mut Partition) -> Motion) -> Result {
         self.synchronize(from)?;
+        self.volume()?;
         let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
         let partition = partition.unwrap_or(volume.partition);
         let motion = find(&mut volume.cartridge.partitions[partition]);
@@ -100,7 +123,10 @@ fn finish(volume: &mut Volume, partition: usize, motion: Motion, mover: Nexus) -
     Err(Failure::Check(match boundary {
         None => return Ok(()),
         Some(Boundary::Filemark { residue }) => filemark().with_information(residue),
-        Some(Boundary::Beginning { residue }) => Sense::BEGINNING.with_end_of_medium(true).with_information(residue),
+        Some(Boundary::Beginning { residue: Some(residue) }) => {
+            Sense::BEGINNING.with_end_of_medium(true).with_information(residue)
+        }
+        Some(Boundary::Beginning { residue: None }) => Sense::BEGINNING.with_end_of_medium(true),
         Some(Boundary::EndOfData { residue: Some(residue) }) => volume.end_of_data().with_information(residue),
         Some(Boundary::EndOfData { residue: None }) => volume.end_of_data(),
     }))
@@ -141,7 +167,7 @@ fn blocks_backward(records: &mut Partition, from: Position, count: u64) -> Motio
         return Ok((before, Some(Boundary::Filemark { residue })));
     }
     let residue = count.saturating_sub(from.object);
-    Ok((reached, (residue > 0).then_some(Boundary::Beginning { residue })))
+    Ok((reached, (residue > 0).then_some(Boundary::Beginning { residue: Some(residue) })))
 }
 
 fn filemarks_forward(records: &mut Partition, from: Position, count: u64) -> Motion {
@@ -154,6 +180,32 @@ fn filemarks_forward(records: &mut Partition, from: Position, count: u64) -> Mot
 fn filemarks_backward(records: &mut Partition, from: Position, count: u64) -> Motion {
     match from.filemarks.checked_sub(count) {
         Some(file) => Ok((before_file(records, file + 1)?, None)),
-        None => Ok((Position::default(), Some(Boundary::Beginning { residue: count - from.filemarks }))),
+        None => Ok((Position::default(), Some(Boundary::Beginning { residue: Some(count - from.filemarks) }))),
     }
+}
+
+/// Where a search for a run of filemarks ends, or else where it goes on.
+type Step = media::Result<ControlFlow<(Position, Option<Boundary>), Position>>;
+
+fn run_forward(records: &mut Partition, from: Position, count: u64) -> Step {
+    let reached = records.locate(from.object.saturating_add(count))?;
+    if reached.filemarks == from.filemarks + count {
+        return Ok(ControlFlow::Break((reached, None)));
+    }
+    let next = records.locate(from.object + 1)?;
+    Ok(match next.filemarks < records.end().filemarks {
+        true => ControlFlow::Continue(before_file(records, next.filemarks + 1)?),
+        false => ControlFlow::Break((records.end(), Some(Boundary::EndOfData { residue: None }))),
+    })
+}
+
+fn run_backward(records: &mut Partition, from: Position, count: u64) -> Step {
+    let reached = records.locate(from.object.saturating_sub(count))?;
+    if reached.filemarks + count == from.filemarks {
+        return Ok(ControlFlow::Break((reached, None)));
+    }
+    Ok(match records.locate(from.object.saturating_sub(1))?.filemarks {
+        0 => ControlFlow::Break((Position::default(), Some(Boundary::Beginning { residue: None }))),
+        file => ControlFlow::Continue(records.locate_file(file)?),
+    })
 }

@@ -5,10 +5,10 @@ use super::drive::Drive;
 use super::encryption::decrypt;
 use super::limits::TransferLength;
 use super::read_ahead::Fetched;
-use super::settings::GUARD;
+use super::settings::guard;
 use crate::device::alerts::Alerts;
-use crate::media::{Object, crc32c};
-use crate::scsi::ssc::{Read6, Verify6};
+use crate::media::Object;
+use crate::scsi::ssc::{ProtectionMethod, Read6, Verify6};
 use crate::scsi::{Command, Failure, Nexus, Result, Sense};
 
 impl Drive {
@@ -41,9 +41,9 @@ impl Drive {
     fn send_block(&self, command: &mut Command, limit: usize) {
         let bytes = self.block.payload();
         command.data.send(&bytes[..bytes.len().min(limit)]);
-        if self.nexus_settings(command.nexus).guard_reads {
-            let room = limit.saturating_sub(bytes.len()).min(GUARD);
-            command.data.send(&crc32c(bytes).to_le_bytes()[..room]);
+        if let Some(method) = self.nexus_settings(command.nexus).read_guard() {
+            let room = limit.saturating_sub(bytes.len()).min(ProtectionMethod::LENGTH);
+            command.data.send(&guard(method, bytes)[..room]);
         }
     }
 
@@ -52,7 +52,7 @@ impl Drive {
         if to_end && by_filemarks {
             return Err(Failure::in_cdb(Verify6::vte));
         }
-        if cdb.vlbpm && !self.nexus_settings(command.nexus).guard_method {
+        if cdb.vlbpm && self.model.profile.protection_methods.is_empty() {
             return Err(Failure::in_cdb(Verify6::vlbpm));
         }
         let transfer = self.transfer_length(command.nexus, cdb.fixed, cdb.verification_length)?;
@@ -112,9 +112,10 @@ impl Drive {
         }
         outcome?;
         let length = self.block.payload().len();
+        self.counters.load.blocks_read += 1;
         self.counters.load.read.bytes += length as u64;
         self.counters.load.read_from_tape += fetched.stored_length as u64;
-        Ok(length + if self.nexus_settings(from).guard_reads { GUARD } else { 0 })
+        Ok(length + self.nexus_settings(from).read_guard().map_or(0, |_| ProtectionMethod::LENGTH))
     }
 
     pub(super) fn read_next_ahead(&mut self) {

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::drive::Drive;
 use super::encryption::{Decryption, Key, decrypt};
-use crate::media::{Cipher, KeyLabels, Object};
+use crate::media::{Cipher, KeyLabels, Object, random};
 use crate::scsi::spc::{CertificateHeader, SecurityProtocol, SecurityProtocolList};
 use crate::scsi::ssc::{
     EncryptionAlgorithm, EncryptionCapabilities, EncryptionPageHeader, EncryptionStatus, KadHeader,
@@ -26,6 +26,7 @@ const KEY_FORMATS: u16 = 0x0011;
 const MANAGEMENT: u16 = 0x0012;
 const STATUS: u16 = 0x0020;
 const NEXT_BLOCK: u16 = 0x0021;
+const RANDOM_NUMBER: u16 = 0x0030;
 const SET_DATA_ENCRYPTION: u16 = 0x0010;
 
 const ALGORITHM_INDEX: u8 = 1;
@@ -61,7 +62,9 @@ impl Drive {
         let list =
             |pages: &[u16]| EncryptionPageHeader { page }.followed_by(pages.iter().flat_map(|page| page.to_be_bytes()));
         Ok(match page {
-            IN_PAGES => list(&[IN_PAGES, OUT_PAGES, CAPABILITIES, KEY_FORMATS, MANAGEMENT, STATUS, NEXT_BLOCK]),
+            IN_PAGES => {
+                list(&[IN_PAGES, OUT_PAGES, CAPABILITIES, KEY_FORMATS, MANAGEMENT, STATUS, NEXT_BLOCK, RANDOM_NUMBER])
+            }
             OUT_PAGES => list(&[SET_DATA_ENCRYPTION]),
             CAPABILITIES => EncryptionCapabilities { page }.followed_by(algorithm(self.is_loaded()).to_bytes()),
             KEY_FORMATS => EncryptionPageHeader { page }.followed_by([PLAIN_KEY]),
@@ -70,6 +73,9 @@ impl Drive {
                     .to_bytes()
             }
             STATUS => self.encryption_status(nexus),
+            RANDOM_NUMBER => {
+                EncryptionPageHeader { page }.followed_by(random::<32>().or(Err(Sense::INTERNAL_FAILURE))?)
+            }
             NEXT_BLOCK => self.next_block_status(nexus)?,
             _ => return Err(Failure::in_cdb(SecurityProtocol::page)),
         })
@@ -103,6 +109,7 @@ impl Drive {
         const PLAIN: u8 = 3;
         const DECRYPTABLE: u8 = 5;
         const NO_FITTING_KEY: u8 = 6;
+        self.volume()?;
         let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
         let (at, block, mut labels) = (volume.at, &mut self.block, None);
         let encryption_status = match volume.records().read(at, block) {

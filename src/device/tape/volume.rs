@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use super::pipeline::Pipeline;
+use crate::device::models::Medium;
 use crate::media::{self, Block, Cartridge, Partition, Position};
 use crate::scsi::{InitiatorId, Nexus, Sense};
 
@@ -18,6 +19,9 @@ pub enum Overwrite {
 
 pub struct Volume {
     pub cartridge: Cartridge,
+    pub medium: &'static Medium,
+    /// It is seated and not threaded, after LOAD UNLOAD with HOLD.
+    pub is_held: bool,
     pub partition: usize,
     /// The head, but for the blocks in the pipeline, which only a series of WRITEs leaves there.
     pub at: Position,
@@ -32,9 +36,11 @@ pub struct Volume {
 }
 
 impl Volume {
-    pub fn new(cartridge: Cartridge) -> Self {
+    pub fn new(cartridge: Cartridge, medium: &'static Medium) -> Self {
         Self {
             cartridge,
+            medium,
+            is_held: false,
             partition: 0,
             at: Position::default(),
             buffer: WriteBuffer::default(),
@@ -85,6 +91,21 @@ impl Volume {
     pub fn has_room_for_any(&self, length: usize, margin: u64) -> bool {
         let worst_end = self.at.offset + self.buffer.pipeline.worst_footprint(length);
         self.at == self.end() && worst_end + margin <= self.early_warning(self.partition)
+    }
+
+    /// Whether writing here would replace only a label, or closing filemarks after the first (LTO SCSI Reference 4.14).
+    pub fn is_at_label_or_trailer(&mut self) -> bool {
+        const LONGEST_LABEL: u64 = 2;
+        let (at, end) = (self.at, self.end());
+        let blocks_before = |at: Position| at.object - at.filemarks;
+        let mut filemarks_before = |object: u64| self.records().locate(object).map(|at| at.filemarks).ok();
+        match at.object {
+            0 => blocks_before(end) <= LONGEST_LABEL && filemarks_before(blocks_before(end)) == Some(0),
+            object => {
+                blocks_before(at) == blocks_before(end)
+                    && filemarks_before(object - 1).is_some_and(|count| count < at.filemarks)
+            }
+        }
     }
 
     pub fn capacity(&self, partition: usize) -> u64 {

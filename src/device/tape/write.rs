@@ -4,11 +4,12 @@ use super::buffering::with_residue;
 use super::drive::Drive;
 use super::limits::TransferLength;
 use super::pipeline::Encoding;
-use super::settings::GUARD;
+use super::settings::guard;
 use super::volume::Overwrite;
 use crate::device::alerts::Alerts;
-use crate::media::{Block, RECORD_HEADER, crc32c};
-use crate::scsi::ssc::{AllowOverwrite, Erase6, Write6, WriteFilemarks6};
+use crate::device::models::Dialect;
+use crate::media::{Block, RECORD_HEADER};
+use crate::scsi::ssc::{AllowOverwrite, Erase6, ProtectionMethod, Write6, WriteFilemarks6};
 use crate::scsi::{Command, Failure, Nexus, Result, Sense};
 
 const MAX_FILEMARKS: usize = 1 << 20;
@@ -31,8 +32,8 @@ struct Series<'a> {
 impl Drive {
     pub(super) fn write(&mut self, command: &mut Command, cdb: Write6) -> Result {
         let transfer = self.transfer_length(command.nexus, cdb.fixed, cdb.transfer_length)?;
-        let guard = if self.nexus_settings(command.nexus).guard_writes { GUARD } else { 0 };
-        let length = transfer.length.saturating_sub(guard);
+        let protection = self.nexus_settings(command.nexus).write_guard();
+        let length = transfer.length.saturating_sub(protection.map_or(0, |_| ProtectionMethod::LENGTH));
         if transfer.blocks > 0 && !self.model.block_lengths.contains(&length) {
             return Err(Failure::in_cdb(Write6::transfer_length));
         }
@@ -43,7 +44,7 @@ impl Drive {
         }
         command.expect_offered(size)?;
         let series = Series { transfer: &transfer, item: Item::Block, flushes: self.settings.buffered_mode == 0 };
-        self.write_series(command.nexus, series, |drive| drive.write_block(command, transfer.length, length))
+        self.write_series(command.nexus, series, |drive| drive.write_block(command, length, protection))
     }
 
     pub(super) fn write_filemarks(&mut self, command: &mut Command, cdb: WriteFilemarks6) -> Result {
@@ -106,23 +107,26 @@ impl Drive {
         Err(warning.with_end_of_medium(true).with_information(0).into())
     }
 
-    /// `sent` includes the guard, and `length` does not.
-    fn write_block(&mut self, command: &mut Command, sent: usize, length: usize) -> Result {
+    fn write_block(&mut self, command: &mut Command, length: usize, protection: Option<ProtectionMethod>) -> Result {
         let key = self.encryption.key(command.nexus).filter(|key| key.encrypts).cloned();
+        if key.is_none() && self.settings.requires_encryption {
+            return Err(Sense::ENCRYPTION_REQUIRED.into());
+        }
         let (encoding, margin) =
             (Encoding { compresses: self.settings.compression, key }, self.settings.warning_margin());
         if encoding.is_worth_a_job(length) && self.volume()?.has_room_for_any(length, margin) {
             self.advance_pipeline()?;
             let pipeline = &mut self.volume()?.buffer.pipeline;
-            let mut block = pipeline.take_buffer(sent);
-            receive_block(command, &mut block, sent, length)?;
+            let mut block = pipeline.take_buffer(length);
+            receive_block(command, &mut block, length, protection)?;
             pipeline.push(block, encoding);
         } else {
             self.empty_pipeline()?;
-            receive_block(command, &mut self.block, sent, length)?;
+            receive_block(command, &mut self.block, length, protection)?;
             encoding.apply(&mut self.block).or(Err(Sense::INTERNAL_FAILURE))?;
             self.append(Item::Block)?;
         }
+        self.counters.load.blocks_written += 1;
         self.count_accepted(length, command.nexus)
     }
 
@@ -156,6 +160,8 @@ impl Drive {
         volume.overwrite = None;
         match at == volume.end() {
             true => Ok(()),
+            // What may be rewritten there may not simply go.
+            false if volume.cartridge.label.worm => Err(self.refuse_worm_overwrite()),
             false => volume.records().truncate(at).map_err(|error| self.lose_writes(&error)),
         }
     }
@@ -187,18 +193,21 @@ impl Drive {
 
     /// Checks for a command that writes, and that destroys data in the given way, if any.
     pub(super) fn check_writable(&mut self, from: Nexus, destroys: Option<Overwrite>) -> Result {
-        self.check_tab()?;
+        let (model, append_only) = (self.model, self.settings.append_only);
+        self.volume()?;
+        self.check_protection()?;
         self.check_position_known(from)?;
-        let volume = self.volume.as_ref().ok_or(Sense::NO_MEDIUM)?;
-        let refusal = if destroys.is_some() && volume.cartridge.label.worm {
-            self.alerts.raise(Alerts::WORM_OVERWRITE);
-            Sense::WORM_OVERWRITE
-        } else if destroys.is_some() && self.settings.append_only && volume.overwrite != destroys {
-            Sense::APPEND_ONLY
-        } else {
-            return Ok(());
-        };
-        Err(refusal.into())
+        let (volume, Some(overwrite)) = (self.volume()?, destroys) else { return Ok(()) };
+        let allows_some = model.dialect == Dialect::Ibm && overwrite == Overwrite::Here;
+        if volume.cartridge.label.worm && !(allows_some && volume.is_at_label_or_trailer()) {
+            return Err(self.refuse_worm_overwrite());
+        }
+        (!append_only || volume.overwrite == destroys).then_some(()).ok_or(Sense::APPEND_ONLY.into())
+    }
+
+    pub(super) fn refuse_worm_overwrite(&mut self) -> Failure {
+        self.alerts.raise(Alerts::WORM_OVERWRITE);
+        Sense::WORM_OVERWRITE.into()
     }
 
     fn check_position_known(&mut self, from: Nexus) -> Result {
@@ -210,8 +219,12 @@ impl Drive {
         Ok(())
     }
 
-    pub(super) fn check_tab(&mut self) -> Result {
-        if self.volume()?.cartridge.is_protected() {
+    pub(super) fn check_protection(&mut self) -> Result {
+        let (model, volume) = (self.model, self.seated_volume()?);
+        if !model.can_write(volume.medium) {
+            return Err(Sense::CANNOT_WRITE_FORMAT.into());
+        }
+        if volume.cartridge.is_protected() {
             self.alerts.raise(Alerts::WRITE_PROTECT);
             return Err(Sense::WRITE_PROTECTED.into());
         }
@@ -220,13 +233,16 @@ impl Drive {
 }
 
 /// Copies a block out of the guest, which may change its buffer at any time.
-fn receive_block(command: &mut Command, block: &mut Block, sent: usize, length: usize) -> Result {
-    let bytes = block.fill(sent);
-    command.data.receive(bytes)?;
-    let (data, guard) = bytes.split_at(length);
-    if !guard.is_empty() && guard != crc32c(data).to_le_bytes() {
-        return Err(Sense::GUARD_CHECK_FAILED.into());
-    }
-    block.truncate(length);
-    Ok(())
+fn receive_block(
+    command: &mut Command,
+    block: &mut Block,
+    length: usize,
+    protection: Option<ProtectionMethod>,
+) -> Result {
+    let data = block.fill(length);
+    command.data.receive(data)?;
+    let Some(method) = protection else { return Ok(()) };
+    let mut given = [0; ProtectionMethod::LENGTH];
+    command.data.receive(&mut given)?;
+    (given == guard(method, data)).then_some(()).ok_or(Sense::GUARD_CHECK_FAILED.into())
 }

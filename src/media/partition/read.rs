@@ -63,6 +63,10 @@ impl Partition {
         Ok((object, header.next(at)))
     }
 
+    pub fn starts_encrypted(&self) -> bool {
+        Header::read_at(&self.data, Position::default(), self.end).is_some_and(|header| header.is_encrypted())
+    }
+
     pub fn has_header(&self, at: Position) -> bool {
         Header::read(&self.data, at.offset).is_some()
     }

@@ -80,6 +80,10 @@ impl Header {
         self.length.get().max(self.stored.get()) as usize
     }
 
+    pub fn is_encrypted(&self) -> bool {
+        self.flags & ENCRYPTED != 0
+    }
+
     pub fn is_filemark(&self) -> bool {
         self.kind == FILEMARK
     }
@@ -104,7 +108,7 @@ impl Header {
             && self.payload_checksum == crc32c(payload);
         block.length = self.length.get() as usize;
         block.compressed = self.flags & COMPRESSED != 0;
-        block.encrypted = self.flags & ENCRYPTED != 0;
+        block.encrypted = self.is_encrypted();
         block.bad = self.flags & BAD != 0;
         whole
     }

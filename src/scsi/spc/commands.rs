@@ -105,7 +105,7 @@ layout! {
         capacity: usize = bytes(1, 3),
     }
 
-    /// SPC-4, REPORT TIMESTAMP, SET TIMESTAMP and READ MEDIA SERIAL NUMBER.
+    /// SPC-4, REPORT TIMESTAMP, SET TIMESTAMP, READ MEDIA SERIAL NUMBER, and any other with only a length.
     ServiceAction12[12] {
         /// The allocation length or the parameter list length.
         length: usize = bytes(6, 9),
@@ -159,4 +159,15 @@ layout! {
 
     /// SPC-4, "Certificate data".
     CertificateHeader[4] counted by bytes(2, 3) {}
+
+    /// SPC-4, REPORT SUPPORTED TASK MANAGEMENT FUNCTIONS, in the basic form.
+    TaskManagementSupport[4] {
+        abort_task: bool = bit(0, 7),
+        abort_task_set: bool = bit(0, 6),
+        clear_task_set: bool = bit(0, 4),
+        logical_unit_reset: bool = bit(0, 3),
+        query_task: bool = bit(0, 2),
+        query_task_set: bool = bit(1, 1),
+        nexus_reset: bool = bit(1, 0),
+    }
 }

@@ -24,7 +24,9 @@ layout! {
         peripheral: u8 = byte(0),
         rmb: bool = bit(1, 7),
         version: u8 = byte(2),
+        hisup: bool = bit(3, 4),
         response_data_format: u8 = bits(3, 3, 0),
+        protect: bool = bit(5, 0),
         cmdque: bool = bit(7, 1),
         vendor: [u8; 8] = bytes(8, 15),
         product: [u8; 16] = bytes(16, 31),
@@ -52,5 +54,26 @@ layout! {
     LocalNaa[8] {
         naa: u8 = bits(0, 7, 4),
         value: u64 = bits(0, 3, 0).through(7),
+    }
+
+    /// SPC-4, "Standard INQUIRY data", from byte 36 on.
+    VersionDescriptors[60] {
+        standards: [u16; 8] = bytes(22, 37),
+    }
+
+    /// SPC-4, "Extended INQUIRY Data VPD page", after its header.
+    ExtendedInquiry[60] {
+        /// For a tape, 1 is logical block protection.
+        spt: u8 = bits(0, 5, 3),
+        simpsup: bool = bit(1, 0),
+        /// There is a volatile cache.
+        v_sup: bool = bit(2, 0),
+    }
+
+    /// SPC-4, "Mode page policy descriptor".
+    ModePagePolicy[4] {
+        page: u8 = bits(0, 5, 0),
+        subpage: u8 = byte(1),
+        policy: u8 = bits(2, 1, 0),
     }
 }

@@ -34,6 +34,20 @@ layout! {
         parameter_list_length: usize = bytes(7, 8),
     }
 
+    /// MODE SELECT(6) for a device type that may save pages.
+    SavingModeSelect6[6] {
+        pf: bool = bit(1, 4),
+        sp: bool = bit(1, 0),
+        parameter_list_length: usize = byte(4),
+    }
+
+    /// MODE SELECT(10), likewise.
+    SavingModeSelect10[10] {
+        pf: bool = bit(1, 4),
+        sp: bool = bit(1, 0),
+        parameter_list_length: usize = bytes(7, 8),
+    }
+
     /// SPC-4, "Mode parameter header(6)".
     ModeHeader6[4] counted by byte(0) {
         medium_type: u8 = byte(1),
@@ -83,6 +97,23 @@ layout! {
     /// SPC-4, "Informational Exceptions Control mode page".
     InformationalExceptionsPage[12] {
         dexcpt: bool = bit(2, 3),
+        test: bool = bit(2, 2),
+        /// The method of reporting.
+        mrie: u8 = bits(3, 3, 0),
+        /// SSC-4 has the TapeAlert flag to test here, negative to lower it.
+        test_flag: i64 = bytes(8, 11),
+    }
+
+    /// SPC-4, "Disconnect-Reconnect mode page".
+    DisconnectReconnectPage[16] {
+        maximum_burst_size: u16 = bytes(10, 11),
+    }
+
+    /// SPC-4, "Power Condition mode page".
+    PowerConditionPage[40] {
+        idle_c: bool = bit(3, 3),
+        /// In tenths of a second.
+        idle_c_timer: u32 = bytes(16, 19),
     }
 
     /// SPC-4, LOG SENSE.
@@ -94,10 +125,11 @@ layout! {
         allocation_length: usize = bytes(7, 8),
     }
 
-    /// SPC-4, LOG SELECT, for all pages and without a list.
+    /// SPC-4, LOG SELECT, without a list.
     LogSelect[10] {
         pcr: bool = bit(1, 1),
         page_control: u8 = bits(2, 7, 6),
+        page: u8 = bits(2, 5, 0),
     }
 
     /// SPC-4, "Log page format".

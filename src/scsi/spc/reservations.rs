@@ -63,6 +63,7 @@ layout! {
     PersistentCapabilities[8] {
         length: usize = bytes(0, 1),
         crh: bool = bit(2, 4),
+        atp_c: bool = bit(2, 2),
         ptpl_c: bool = bit(2, 0),
         tmv: bool = bit(3, 7),
         ptpl_a: bool = bit(3, 0),

@@ -39,6 +39,8 @@ layout! {
     Erase6[6] {
         immed: bool = bit(1, 1),
         long: bool = bit(1, 0),
+        /// The lower bit of METHOD. Both of its values mean the format's own.
+        method: bool = bit(2, 4),
     }
 
     /// SSC-4, ALLOW OVERWRITE.
@@ -136,6 +138,7 @@ layout! {
     /// SSC-4, LOAD UNLOAD.
     LoadUnload[6] {
         immed: bool = bit(1, 0),
+        hold: bool = bit(4, 3),
         eot: bool = bit(4, 2),
         reten: bool = bit(4, 1),
         load: bool = bit(4, 0),
@@ -151,6 +154,16 @@ layout! {
     SetCapacity[6] {
         immed: bool = bit(1, 0),
         proportion: u16 = bytes(3, 4),
+    }
+
+    /// SSC-4, READ BLOCK LIMITS.
+    ReadBlockLimits[6] {
+        mloi: bool = bit(1, 0),
+    }
+
+    /// SSC-4, "READ BLOCK LIMITS maximum logical object identifier data".
+    MaximumObject[20] {
+        identifier: u64 = bytes(12, 19),
     }
 
     /// SSC-4, "READ BLOCK LIMITS data".

@@ -2,8 +2,10 @@
 
 mod commands;
 mod encryption;
+mod ibm;
 mod pages;
 
 pub use commands::*;
 pub use encryption::*;
+pub use ibm::*;
 pub use pages::*;

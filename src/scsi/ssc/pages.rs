@@ -11,7 +11,16 @@ layout! {
     }
 
     /// SSC-4, "Read-Write Error Recovery mode page".
-    ErrorRecoveryPage[12] {}
+    ErrorRecoveryPage[12] {
+        /// A damaged block is transferred.
+        tb: bool = bit(2, 5),
+        /// Early recovery.
+        eer: bool = bit(2, 3),
+        /// Recovered errors are reported.
+        per: bool = bit(2, 2),
+        read_retries: u8 = byte(3),
+        write_retries: u8 = byte(8),
+    }
 
     /// SSC-4, "Control Data Protection mode page".
     DataProtectionPage[32] {
@@ -44,6 +53,11 @@ layout! {
         eeg: bool = bit(10, 4),
         /// The lowest bit of SELECT DATA COMPRESSION ALGORITHM.
         compress: bool = bit(14, 0),
+        /// Whether WORM data that was tampered with is read.
+        wtre: u8 = bits(15, 7, 6),
+        /// Only if reserved.
+        oir: bool = bit(15, 5),
+        rewind_on_reset: u8 = bits(15, 4, 3),
     }
 
     /// SSC-4, "Device Configuration Extension mode page".
@@ -53,6 +67,8 @@ layout! {
         short_erase_mode: u8 = bits(5, 3, 0),
         /// The programmable early warning size, in megabytes.
         pews: u16 = bytes(6, 7),
+        /// Writes require encryption.
+        wre: bool = bit(8, 2),
     }
 
     /// SSC-4, "Medium Partition mode page", with four sizes.
@@ -78,6 +94,8 @@ layout! {
     /// SSC-4, "Medium Configuration mode page".
     MediumConfigurationPage[32] {
         wormm: bool = bit(2, 0),
+        label_restrictions: u8 = byte(4),
+        filemark_restrictions: u8 = byte(5),
     }
 
     /// ADC-3, "VHF data descriptor".
@@ -107,4 +125,24 @@ layout! {
     SequentialAccessCapabilities[2] {
         worm: bool = bit(0, 0),
     }
+
+    /// SSC-4, "Logical block protection method descriptor".
+    ProtectionMethodDescriptor[8] counted by byte(0) {
+        method: u8 = byte(1),
+        information_length: usize = bits(2, 5, 0),
+        lbp_w_c: bool = bit(3, 7),
+        lbp_r_c: bool = bit(3, 6),
+    }
+}
+
+/// SSC-4, "Logical block protection methods".
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProtectionMethod {
+    ReedSolomon = 1,
+    Crc32c = 2,
+}
+
+impl ProtectionMethod {
+    /// Both add this many bytes to a block.
+    pub const LENGTH: usize = 4;
 }

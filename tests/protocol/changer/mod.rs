@@ -1,8 +1,9 @@
-//! Both changers, as SMC-3 has them.
+//! The changers, as SMC-3 has them.
 
 mod cleaning;
 mod elements;
 mod moves;
+mod named;
 mod operator;
 mod search;
 

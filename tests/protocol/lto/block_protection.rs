@@ -53,7 +53,19 @@ fn each_fixed_block_has_its_own_checksum() {
 #[test]
 fn other_methods_and_lengths_are_refused() {
     let drive = Drive::new("lto-7");
-    for (method, length, when) in [(1, 4, ON_WRITE), (2, 8, ON_WRITE), (0, 0, ON_READ), (0, 4, 0)] {
+    for (method, length, when) in [(3, 4, ON_WRITE), (2, 8, ON_WRITE), (0, 0, ON_READ), (0, 4, 0)] {
         protect(&drive, method, length, when).sense(0x05, 0x26, 0x00);
     }
+}
+
+/// The remainders follow from the generator of ECMA-319: x⁴ + 38h x³ + CFh x² + 38h x + 1.
+#[test]
+fn the_reed_solomon_method_checks_and_adds_its_own_crc() {
+    let drive = Drive::new("lto-7");
+    protect(&drive, 1, 4, ON_WRITE | ON_READ).good();
+    drive.send(write_block(PROTECTED)).sense(0x04, 0x10, 0x01);
+    let blocks = ["01 38CF3801", "80 51475180", "0138CF3801 00000000"].map(bytes);
+    blocks.iter().for_each(|block| _ = drive.send(write_block(block)).good());
+    drive.send(rewind()).good();
+    assert_eq!(drive.read_to_the_end(), blocks);
 }

@@ -118,16 +118,16 @@ fn an_alert_is_cleared_only_for_a_reader_that_got_it() {
 fn log_select_clears_the_drives_counters_and_not_the_cartridges() {
     let drive = Drive::new("lto-7");
     let write = || drive.send(write_block(&noise(1, 2 << 20))).good();
-    for reset in ["4C 02", "4C 00 C0"] {
+    for reset in ["4C 02 40", "4C 00 C0"] {
         write();
         drive.send(raw(reset)).good();
         assert_eq!([drive.counter(0x02, 0x0005), drive.counter(0x0C, 0x0000)], [0, 0]);
     }
     write();
-    assert_eq!(drive.counter(0x02, 0x0005), 2 << 20);
+    assert_eq!(drive.counter(0x02, 0x0005), 2048, "kilobytes");
     // Written in its life, and in this load.
     assert_eq!([0x0220, 0x0222].map(|id| drive.attribute_number(id)), [6, 6]);
-    assert_eq!(drive.counter(0x17, 0x000E), 6);
+    assert_eq!(drive.counter(0x17, 0x000E), 7, "megabytes, rounded up");
     drive.send(raw("4C 00 40 00 000000 0004").data_out(&bytes("02 00 0000"))).invalid_field(8);
 }
 

@@ -1,4 +1,4 @@
-//! What the LTO-7 drive has beyond the common commands.
+//! What the LTO drives have beyond the common commands.
 
 mod attributes;
 mod block_protection;
@@ -6,6 +6,9 @@ mod clock;
 pub mod commands;
 mod compression;
 mod encryption;
+mod generations;
+mod ibm_logs;
+mod ibm_modes;
 mod logs;
 mod overwriting;
 mod partitions;

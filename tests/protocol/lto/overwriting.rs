@@ -48,7 +48,7 @@ fn a_worm_cartridge_is_appended_to_and_never_overwritten() {
 #[test]
 fn allow_overwrite_does_not_open_a_worm_cartridge() {
     let drive = Drive::with("lto-7", "--worm");
-    drive.record("bb");
+    drive.record("bbb");
     drive.send(allow_overwrite(0, 0));
     drive.send(write_block(b"data")).sense(0x07, 0x30, 0x0C);
 }
@@ -117,4 +117,26 @@ fn the_programmable_warning_comes_its_megabytes_before_the_real_one() {
     let until_real = (0..100).position(|_| write() == Some((0x00, 0x00, 0x02)));
     assert_eq!(until_real, Some(29));
     assert_eq!(flags(), 0x41);
+}
+
+#[test]
+fn on_worm_a_second_backup_replaces_the_closing_filemark() {
+    let drive = Drive::with("lto-7", "--worm");
+    drive.record("bbb||");
+    drive.send(space_to_end()).good();
+    drive.send(space_filemarks(-2)).good();
+    drive.send(write_block(b"more")).sense(0x07, 0x30, 0x0C);
+    drive.send(space_to_end()).good();
+    drive.send(space_filemarks(-1)).good();
+    drive.append("b||");
+    assert_eq!(drive.layout(), "bbb|b||");
+}
+
+#[test]
+fn on_worm_a_label_can_be_rewritten_until_data_follows_it() {
+    let drive = Drive::with("lto-7", "--worm");
+    drive.record("b|");
+    drive.record("b|b|");
+    drive.send(write_block(b"label")).sense(0x07, 0x30, 0x0C);
+    assert_eq!(drive.layout(), "b|b|");
 }

@@ -83,8 +83,9 @@ fn verify_covers_files_or_all_that_is_left() {
         drive.send(raw("13 20")).good();
         assert_eq!(drive.position(), 8);
         drive.send(raw("13 28")).invalid_field(1);
-        // Byte compare, and protection information that is not switched on.
+        // Byte compare.
         drive.send(raw("13 02")).invalid_field(1);
-        drive.send(raw("13 10")).invalid_field(1);
     }
+    // Protection information, which only an LTO drive has.
+    Drive::new("dlt-s4").send(raw("13 10")).invalid_field(1);
 }

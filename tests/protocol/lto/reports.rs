@@ -5,11 +5,11 @@ use super::*;
 #[test]
 fn the_density_report_gives_the_formats_capacity_or_the_cartridges() {
     let drive = Drive::with("lto-7", "--capacity 5GB");
-    for (media, megabytes) in [(0, 6_000_000), (1, 5_000)] {
+    for (media, older, megabytes) in [(0, 2, 6_000_000), (1, 0, 5_000)] {
         let command = raw(&format!("44 0{media} 0000000000 2000")).data_in(0x2000);
         let reply = drive.send(command).good();
         assert_eq!(reply.number(0..2), reply.data.len() as u64 - 2);
-        let descriptor = &reply.data[4..];
+        let descriptor = &reply.data[4 + older * 52..];
         assert_eq!(descriptor.len(), 52);
         // primary code, secondary code, WRTOK and DEFLT
         assert_eq!(descriptor[..3], [0x5C, 0x5C, 0xA0]);
@@ -50,7 +50,7 @@ fn one_command_is_reported_with_the_bits_that_it_uses() {
 
 #[test]
 fn the_medium_type_report_names_the_cartridge_and_its_density() {
-    let reply = Drive::new("lto-7").send(raw("44 02 0000000000 0100").data_in(0x100)).good();
+    let reply = Drive::new("lto-7").send(raw("44 03 0000000000 0100").data_in(0x100)).good();
     // type, reserved, length, one density code; then width and length
     assert_eq!(reply.data[4..10], bytes("78 00 0034 01 5C"));
     assert_eq!((reply.data.len(), reply.number(18..20), reply.number(20..22)), (60, 127, 960));

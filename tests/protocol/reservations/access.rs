@@ -76,7 +76,7 @@ const CHANGER: &[Command] = &[
 ];
 
 const DISK: &[Command] = &[
-    (Probing, "READ CAPACITY(10)", &[0x25]),
+    (Harmless, "READ CAPACITY(10)", &[0x25]),
     (Reading, "READ(10)", &[0x28, 0, 0, 0, 0, 0, 0, 0, 1]),
     (Reading, "VERIFY(10)", &[0x2F, 0, 0, 0, 0, 0, 0, 0, 1]),
     (Changing, "WRITE(10)", &[0x2A]),

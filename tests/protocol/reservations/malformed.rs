@@ -32,9 +32,10 @@ fn a_persistent_list_must_be_24_bytes_long() {
 }
 
 #[test]
-fn spec_i_pt_and_all_tg_pt_are_not_supported() {
+fn spec_i_pt_is_not_supported_nor_all_tg_pt_on_the_older_models() {
     let requests = [0x08, 0x04].map(|flag| register_anyway(KEY_C, flag));
-    refused(Lto7, INVALID_FIELD_IN_LIST, requests);
+    refused(DltS4, INVALID_FIELD_IN_LIST, requests);
+    refused(Lto7, INVALID_FIELD_IN_LIST, [register_anyway(KEY_C, 0x08)]);
 }
 
 #[test]

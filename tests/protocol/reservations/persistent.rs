@@ -42,9 +42,9 @@ fn report_capabilities_lists_the_types_of_the_model() {
     for model in WITH_PERSISTENT {
         let (_daemon, [a]) = rig(model);
         let data = a.send(pr_in(2)).good().data;
-        // Length; CRH and PTPL_C; TMV without PTPL_A.
-        assert_eq!([data[1], data[2], data[3] & 0x81], [8, 0x11, 0x80]);
         let spc4 = matches!(model, Lto7 | Library | Disk);
+        // Length; CRH, PTPL_C and perhaps ATP_C; TMV without PTPL_A.
+        assert_eq!([data[1], data[2], data[3] & 0x81], [8, if spc4 { 0x15 } else { 0x11 }, 0x80]);
         assert_eq!(data[4..6], if spc4 { [0xEA, 0x01] } else { [0x6A, 0x00] });
     }
 }
@@ -258,4 +258,12 @@ fn a_vm_that_returns_finds_its_key_and_its_reservation() {
     a.send(write_block(&[1; 512])).good();
     a.send(pr_release(KEY_A, EXCLUSIVE_ACCESS)).good();
     b.send(rewind()).good();
+}
+
+#[test]
+fn a_stranger_that_registers_no_key_leaves_aptpl_alone() {
+    let (_daemon, [a, b]) = rig(Lto7);
+    a.send(register_anyway(KEY_A, APTPL)).good();
+    b.send(raw("5F 00 00 0000 00000018").data_out(&[0; 24])).good();
+    assert_eq!(a.send(pr_in(2)).good().data[3] & 0x01, 1, "PTPL_A");
 }

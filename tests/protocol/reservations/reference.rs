@@ -183,8 +183,10 @@ impl Unit {
         if fields.action_key == 0 && self.holds(vm) && self.kind() < 7 {
             self.release(vm, self.kind());
         }
+        if self.keys[vm] != 0 || fields.action_key != 0 {
+            self.aptpl = fields.aptpl;
+        }
         self.keys[vm] = fields.action_key;
-        self.aptpl = fields.aptpl;
         Good
     }
 

@@ -5,7 +5,10 @@ use super::*;
 /// The pages that follow a header and a block descriptor.
 fn pages(data: &[u8]) -> Vec<&[u8]> {
     assert_eq!(usize::from(data[0]), data.len() - 1, "the mode data length");
-    let mut rest = &data[12..];
+    split_pages(&data[12..])
+}
+
+fn split_pages(mut rest: &[u8]) -> Vec<&[u8]> {
     let next = || {
         let len = match rest.first()? & 0x40 {
             0 => 2 + usize::from(rest[1]),
@@ -73,10 +76,14 @@ fn a_reset_restores_the_default_values() {
 fn every_page_can_be_written_back_and_no_fixed_bit_changed() {
     for (model, subpages) in MODELS.into_iter().zip([0x00, 0x00, 0xFF]) {
         let drive = Drive::new(model);
-        let all = |control: u8| drive.send(mode_sense((control | 0x3F, subpages))).good();
+        // They are too many for MODE SENSE(6).
+        let all = |control: u8| {
+            drive.send(raw(&format!("5A 00 {:02X} {subpages:02X} 000000 0400", control | 0x3F)).data_in(0x400)).good()
+        };
         let (current, changeable) = (all(0x00).data, all(0x40).data);
+        assert_eq!(big_endian(&current[..2]), current.len() as u64 - 2, "the mode data length");
         assert_eq!(current.len(), changeable.len());
-        for (page, mask) in pages(&current).into_iter().zip(pages(&changeable)) {
+        for (page, mask) in split_pages(&current[16..]).into_iter().zip(split_pages(&changeable[16..])) {
             let has_subpage = page[0] & 0x40 != 0;
             let code = (page[0] & 0x3F, if has_subpage { page[1] } else { 0 });
             println!("page {code:02X?} of the {model}");
@@ -87,7 +94,9 @@ fn every_page_can_be_written_back_and_no_fixed_bit_changed() {
                 let reply = drive.edit_page(code, |page| page[byte] ^= !mask[byte]);
                 let sense = reply.sense(0x05, 0x26, 0x00).sense;
                 assert_eq!(sense[15] & 0xC0, 0x80, "SKSV and C/D");
-                assert_eq!(big_endian(&sense[16..18]), 4 + byte as u64);
+                // An algorithm may change, and is judged as a whole.
+                let field = if code == COMPRESSION && (4..12).contains(&byte) { byte / 4 * 4 } else { byte };
+                assert_eq!(big_endian(&sense[16..18]), 4 + field as u64);
             }
         }
         all(0x00).returns(&current);
@@ -100,7 +109,7 @@ fn a_list_that_is_refused_changes_nothing() {
         let before = drive.send(mode_sense(NO_PAGE)).good().data;
         let new_blocks = "00 00 00 08  00 000000 00 000400";
         let lists = [
-            (format!("{new_blocks} 2F 02 0000"), 0x26),
+            (format!("{new_blocks} 2D 02 0000"), 0x26),
             (format!("{new_blocks} 0F 02 4080"), 0x26),
             (format!("{new_blocks} 0F 0E 40"), 0x1A),
             ("00 00 00 08  00 000000".into(), 0x1A),
@@ -108,7 +117,6 @@ fn a_list_that_is_refused_changes_nothing() {
             ("00 00".into(), 0x1A),
             ("00 00 00 08  00 000001 00 000400".into(), 0x26),
             ("00 00 70 08  00 000000 00 000400".into(), 0x26),
-            ("00 00 00 08  13 000000 00 000400".into(), 0x26),
         ];
         for (list, code) in lists {
             println!("{list}");
@@ -131,10 +139,17 @@ fn the_density_may_be_given_as_itself_as_the_default_or_as_unchanged() {
 }
 
 #[test]
-fn unknown_pages_and_saved_values_are_refused() {
+fn unknown_pages_are_refused() {
     for_each_model(|drive| {
-        drive.send(mode_sense((0x2F, 0x00))).invalid_field(2);
+        drive.send(mode_sense((0x2D, 0x00))).invalid_field(2);
         drive.send(mode_sense((0x0F, 0x07))).sense(0x05, 0x24, 0x00);
+    });
+}
+
+#[test]
+fn the_older_drives_refuse_other_densities_and_saved_values() {
+    ["m2488", "dlt-s4"].map(Drive::new).into_iter().for_each(|drive| {
+        drive.send(select_blocks(1, 0x13, 1024)).sense(0x05, 0x26, 0x00);
         drive.send(mode_sense((0xCF, 0x00))).sense(0x05, 0x39, 0x00);
         let save = raw("15 11 0000 04").data_out(&bytes("00 00 10 00"));
         drive.send(save).invalid_field(1);

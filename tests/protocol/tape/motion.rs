@@ -124,3 +124,17 @@ fn both_vms_share_one_position() {
         drive.send(read_sili(512)).good().returns(&block(1));
     });
 }
+
+#[test]
+fn the_dlt_spaces_to_sequential_filemarks() {
+    let (drive, to_run) = (Drive::new("dlt-s4"), |count: i32| tape_command(0x11, 2, count as usize));
+    drive.record("b|b||b|||b");
+    for (count, object) in [(2, 5), (3, 9), (-2, 7), (-2, 3)] {
+        drive.send(to_run(count)).good();
+        assert_eq!(drive.position(), object);
+    }
+    drive.send(to_run(-2)).sense(0x00, 0x00, 0x04);
+    drive.send(to_run(4)).sense(0x08, 0x00, 0x05);
+    assert_eq!(drive.position(), 10);
+    Drive::new("lto-7").send(to_run(2)).invalid_field(1);
+}
