@@ -2,15 +2,16 @@
 
 use crate::harness::Guest;
 
-pub const DUMP: &str = "amdump tapes || { cat /var/log/amanda/log.*; false; }";
+pub const DUMP: &str = "timeout 40 amdump tapes || { ps axf; tail -n 12 /var/log/amanda/*/*/[dtsa][uaem][mpng]*.debug /var/log/amanda/amandad/*; false; } || { grep -r -h -v ^INFO /var/log/amanda/log* /var/log/amanda/oldlog; false; }";
 
-/// The guests have only root, so Amanda's user is another name for it.
+/// The guests have only root, so Amanda's user is another name for it. Its resolver wants a second address.
 fn add_user(guest: &Guest) {
     guest
         .run(
             "echo backup:x:0:0::/root:/bin/bash >>/etc/passwd && echo backup:x:0: >>/etc/group && ifconfig lo up &&
-             echo 127.0.0.1 localhost >/etc/hosts &&
-             mkdir -p /etc/amanda/tapes /var/log/amanda /var/lib/amanda/gnutar-lists /tmp/amanda",
+             ifconfig lo:1 127.0.0.2 && echo 127.0.0.1 localhost $(hostname) >/etc/hosts &&
+             echo hosts: files >/etc/nsswitch.conf &&
+             mkdir -p /dev/shm /etc/amanda/tapes /var/log/amanda /var/lib/amanda/gnutar-lists /tmp/amanda /tmp/spool",
         )
         .succeeds();
 }
