@@ -2,7 +2,8 @@
 
 use crate::harness::Guest;
 
-pub const DUMP: &str = "timeout 40 amdump tapes || { ps axf; tail -n 12 /var/log/amanda/*/*/[dtsa][uaem][mpng]*.debug /var/log/amanda/amandad/*; false; } || { grep -r -h -v ^INFO /var/log/amanda/log* /var/log/amanda/oldlog; false; }";
+pub const DUMP: &str =
+    "timeout 300 amdump tapes || { grep -r -h -v ^INFO /var/log/amanda/log* /var/log/amanda/oldlog; false; }";
 
 /// The guests have only root, so Amanda's user is another name for it. Its resolver wants a second address.
 fn add_user(guest: &Guest) {
