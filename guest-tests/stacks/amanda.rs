@@ -44,7 +44,7 @@ pub fn set_up(guest: &Guest) {
 pub fn restore(guest: &Guest) {
     guest.run("amadmin tapes find").prints("AMA001L9").mentions("AMA002L9").never_mentions("FAILED");
     guest
-        .run("mkdir /tmp/restored && amfetchdump -a -p tapes localhost /tmp/data | tar -C /tmp/restored -x")
+        .run("mkdir /tmp/restored && amfetchdump -a -p tapes localhost /tmp/data | tar -C /tmp/restored -xf -")
         .succeeds();
     guest.run("diff -r /tmp/data /tmp/restored").succeeds();
 }
