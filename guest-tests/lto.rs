@@ -65,9 +65,10 @@ fn protected_and_worm_cartridges_keep_their_data(daemon: &Daemon, a: &Guest) {
 
     daemon.run("cartridge new FOREVER --for lto-7 --worm").succeeds();
     daemon.run("cartridge insert FOREVER").succeeds();
-    a.run("mtx -f /dev/sg2 unload 2 0 load 13 0 && echo first >/dev/st0").succeeds();
+    // A first file of one block counts as a label, and could be rewritten while it is alone.
+    a.run("mtx -f /dev/sg2 unload 2 0 load 13 0 && echo label >/dev/nst0 && echo first >/dev/st0").succeeds();
     a.run("echo second | dd of=/dev/st0").fails_with("Input/output error");
-    a.run("mt eod && echo third >/dev/st0 && cat /dev/nst0 /dev/st0").prints("first third");
+    a.run("mt eod && echo third >/dev/st0 && cat /dev/nst0 /dev/nst0 /dev/st0").prints("label first third");
 }
 
 #[test]
