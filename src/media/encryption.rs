@@ -2,8 +2,11 @@
 //! nonce and the tag.
 
 use std::io;
+use std::mem::MaybeUninit;
 
-use aes_gcm::{AeadInOut, Aes256Gcm, KeyInit};
+use ring::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
+use ring::error::Unspecified;
+use zeroize::{Zeroize, Zeroizing};
 
 use super::block::Block;
 use super::random::random;
@@ -19,12 +22,19 @@ pub struct KeyLabels {
     pub authenticated: Vec<u8>,
 }
 
-/// An expanded key. It is wiped when dropped.
-pub struct Cipher(Aes256Gcm);
+/// A key. It is wiped when dropped, and expanded only for the time of one block, since `ring` wipes nothing.
+pub struct Cipher(Zeroizing<[u8; 32]>);
 
 impl Cipher {
     pub fn new(key: &[u8]) -> Option<Self> {
-        Aes256Gcm::new_from_slice(key).ok().map(Self)
+        Some(Self(Zeroizing::new(key.try_into().ok()?)))
+    }
+
+    fn with_schedule<T>(&self, work: impl FnOnce(&LessSafeKey) -> Result<T, Unspecified>) -> Result<T, Unspecified> {
+        let mut schedule = MaybeUninit::uninit();
+        let outcome = work(schedule.write(LessSafeKey::new(UnboundKey::new(&AES_256_GCM, &*self.0)?)));
+        schedule.zeroize();
+        outcome
     }
 }
 
@@ -54,11 +64,11 @@ impl Block {
     /// Each label is at most 255 bytes long.
     pub fn encrypt(&mut self, cipher: &Cipher, labels: &KeyLabels) -> io::Result<()> {
         let nonce = random::<NONCE>()?;
-        let tag = (cipher.0)
-            .encrypt_inout_detached(&nonce.into(), &labels.authenticated, self.payload_mut().into())
+        let (unique, aad) = (Nonce::assume_unique_for_key(nonce), Aad::from(&labels.authenticated));
+        let tag = cipher.with_schedule(|key| key.seal_in_place_separate_tag(unique, aad, self.payload_mut()))
             .map_err(|_| io::Error::other("the block is too long to encrypt"))?;
         let (first, second) = (&labels.unauthenticated[..], &labels.authenticated[..]);
-        for part in [first, second, &[first.len() as u8, second.len() as u8], &nonce, &tag] {
+        for part in [first, second, &[first.len() as u8, second.len() as u8], &nonce, tag.as_ref()] {
             self.record.extend(part);
         }
         self.encrypted = true;
@@ -73,9 +83,9 @@ impl Block {
         };
         self.resize_payload(envelope.ciphertext_length);
         self.encrypted = false;
-        let (nonce, tag) = (envelope.nonce.into(), envelope.tag.into());
-        (cipher.0)
-            .decrypt_inout_detached(&nonce, &envelope.labels.authenticated, self.payload_mut().into(), &tag)
+        let (nonce, aad) = (Nonce::assume_unique_for_key(envelope.nonce), Aad::from(&envelope.labels.authenticated));
+        let (tag, ciphertext) = (envelope.tag.into(), self.payload_mut());
+        cipher.with_schedule(|key| key.open_in_place_separate_tag(nonce, aad, tag, ciphertext, 0..).map(drop))
             .is_ok()
     }
 
