@@ -48,6 +48,7 @@ fn compare(report: &mut Report, pool: &[u8], size: usize, blocks: usize, leads: 
             report.samples(&format!("{work}, {name}"), samples, "MB/s");
         }
         report.check(&format!("{work}, against tgt"), rates[0].ratio_to(rates[1]), "times", AtLeast(lead));
+        report.figure(&format!("{work}, against the plain file"), rates[0].ratio_to(rates[2]), "times");
     }
     ratio
 }

@@ -7,7 +7,7 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::fs::{Access, CWD, FallocateFlags, RenameFlags, access, fallocate, renameat_with};
+use rustix::fs::{Access, Advice, CWD, FallocateFlags, RenameFlags, access, fadvise, fallocate, renameat_with};
 use rustix::io::Errno;
 
 use super::error::{Error, PathContext, Result};
@@ -47,6 +47,8 @@ pub trait StoredFile: Send + Sync {
     }
     /// A hint that shortens the next `sync`. It promises nothing.
     fn start_writeback(&self) {}
+    /// A hint that it is read from front to back.
+    fn expect_streams(&self) {}
 }
 
 pub struct HostDirectory(pub PathBuf);
@@ -167,6 +169,10 @@ impl StoredFile for HostFile {
             Err(full @ (Errno::NOSPC | Errno::DQUOT)) => Err(full).at(&self.path),
             _ => Ok(()),
         }
+    }
+
+    fn expect_streams(&self) {
+        _ = fadvise(&**self.file, 0, None, Advice::Sequential);
     }
 
     fn start_writeback(&self) {

@@ -65,7 +65,8 @@ impl Block {
     pub fn encrypt(&mut self, cipher: &Cipher, labels: &KeyLabels) -> io::Result<()> {
         let nonce = random::<NONCE>()?;
         let (unique, aad) = (Nonce::assume_unique_for_key(nonce), Aad::from(&labels.authenticated));
-        let tag = cipher.with_schedule(|key| key.seal_in_place_separate_tag(unique, aad, self.payload_mut()))
+        let tag = cipher
+            .with_schedule(|key| key.seal_in_place_separate_tag(unique, aad, self.payload_mut()))
             .map_err(|_| io::Error::other("the block is too long to encrypt"))?;
         let (first, second) = (&labels.unauthenticated[..], &labels.authenticated[..]);
         for part in [first, second, &[first.len() as u8, second.len() as u8], &nonce, tag.as_ref()] {
@@ -85,8 +86,7 @@ impl Block {
         self.encrypted = false;
         let (nonce, aad) = (Nonce::assume_unique_for_key(envelope.nonce), Aad::from(&envelope.labels.authenticated));
         let (tag, ciphertext) = (envelope.tag.into(), self.payload_mut());
-        cipher.with_schedule(|key| key.open_in_place_separate_tag(nonce, aad, tag, ciphertext, 0..).map(drop))
-            .is_ok()
+        cipher.with_schedule(|key| key.open_in_place_separate_tag(nonce, aad, tag, ciphertext, 0..).map(drop)).is_ok()
     }
 
     pub fn key_labels(&self) -> KeyLabels {

@@ -10,6 +10,8 @@ use crate::media::{Block, CORES, Job, MAX_OVERHEAD, MAX_SHARED, Work, room_for};
 
 /// A shorter block is encoded sooner than it is handed over.
 const LENGTHS: RangeInclusive<usize> = 2 << 10..=MAX_SHARED;
+/// So much is encoded while the initiator gets round to its next command.
+const BETWEEN_COMMANDS: usize = 32 << 10;
 const MAX_BYTES: usize = 8 << 20;
 
 /// What a drive does to a block before it stores it.
@@ -69,6 +71,11 @@ impl Pipeline {
     /// It holds enough to keep every core busy.
     pub fn is_full(&self) -> bool {
         self.bytes >= MAX_BYTES || self.bytes >= *CORES << 20 && self.jobs.len() > 2 * *CORES
+    }
+
+    /// Another core would not be done sooner, and might be the one that the initiator needs.
+    pub fn is_quickly_emptied(&self) -> bool {
+        self.bytes < BETWEEN_COMMANDS
     }
 
     pub fn has_output(&self) -> bool {

@@ -21,6 +21,7 @@ impl DataFile {
     pub fn open(directory: &dyn Directory, number: usize, salt: u32, how: Open) -> Result<Self> {
         let [name, _] = file_names(number);
         let (file, path) = (directory.open(&name, how)?, directory.path(&name));
+        file.expect_streams();
         Ok(Self { file, path, salt })
     }
 
