@@ -6,10 +6,11 @@ use std::time::Instant;
 use super::command_set::{CommandSet, Server};
 use super::faults::{Effect, Faults};
 use super::names::Names;
+use super::runtime_attributes::RuntimeAttributes;
 use super::saved_keys::NamedKeys;
 use super::task::Task;
 use super::task_manager::TaskManager;
-use crate::device::Attentions;
+use crate::device::{Attentions, Notice};
 use crate::reservation::{Conflict, Persistent, Reservations};
 use crate::scsi::{Access, Failure, Result, Sense};
 
@@ -20,6 +21,7 @@ pub struct Admission {
     pub reservations: Reservations,
     pub names: Names,
     pub faults: Faults,
+    pub runtime_attributes: RuntimeAttributes,
     pub attentions: Arc<Attentions>,
     /// The unit has left the bus.
     pub is_closed: bool,
@@ -32,6 +34,7 @@ impl Admission {
             (task.name, task.server) = (Some(info.operation.name), server);
         }
         self.check(task, tasks)?;
+        self.runtime_attributes.note_command(task.id.nexus, &task.cdb);
         task.is_reserved = self.reservations.is_reserved();
         found?.0.check_reserved_bits(&task.cdb)?;
         match self.faults.strike(&task.initiator.name, task.cdb.opcode()) {
@@ -72,6 +75,14 @@ impl Admission {
         attention.map_or(Ok(()), |attention| Err(attention.into()))
     }
 
+    /// Tells those who follow the reservations of a change.
+    pub fn note_change(&mut self, before: &Reservations, tasks: &TaskManager) {
+        self.runtime_attributes.note_reservations(&self.reservations);
+        if before.is_reserved() && !self.reservations.is_reserved() {
+            tasks.notify(Notice::ReservationLost);
+        }
+    }
+
     /// Whose reservation is behind a conflict or a BUSY, for the trace.
     pub fn explain(&self, task: &Task, outcome: Result) -> Option<String> {
         if !matches!(outcome, Err(Failure::Conflict | Failure::Busy)) {
@@ -89,5 +100,6 @@ impl Admission {
         let persistent = &mut self.reservations.persistent;
         let renamed = NamedKeys::of(persistent, &self.names).resolve(&mut names);
         (*persistent, self.names) = (Persistent { generation: persistent.generation, ..renamed }, names);
+        self.runtime_attributes.note_reservations(&self.reservations);
     }
 }

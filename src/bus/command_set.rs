@@ -6,6 +6,7 @@ use crate::scsi::spc::{
     Inquiry, PersistentReserveIn, PersistentReserveOut, Release6, ReportLuns, ReportOpcodes, RequestSense, Reserve6,
     Reserve10, ServiceAction12,
 };
+use crate::scsi::ssc::{LegacyReadRuntimeAttribute, ReadRuntimeAttribute};
 use crate::scsi::{Access, Cdb, CdbHeader, CommandInfo, Failure, Operation, Result, Sense, op};
 
 /// Who carries a command out. All but the device's pass the task set by.
@@ -17,10 +18,18 @@ pub enum Server {
     ReportLuns,
     ReportOpcodes,
     ReportTaskManagement,
+    ReadRuntimeAttribute,
+    WriteRuntimeAttribute,
     Reserve,
     Release,
     PersistentIn,
     PersistentOut,
+}
+
+impl Server {
+    pub fn is_for_reservations(self) -> bool {
+        matches!(self, Self::Reserve | Self::Release | Self::PersistentIn | Self::PersistentOut)
+    }
 }
 
 const fn persistent_in(operation: Operation) -> (CommandInfo, Server) {
@@ -37,6 +46,13 @@ const TABLE: &[(CommandInfo, Server)] = &[
     (CommandInfo::new::<ReportLuns>(op::REPORT_LUNS, EXEMPT), Server::ReportLuns),
     (CommandInfo::new::<ReportOpcodes>(op::REPORT_SUPPORTED_OPERATION_CODES, READ), Server::ReportOpcodes),
     (CommandInfo::new::<ServiceAction12>(op::REPORT_TASK_MANAGEMENT, READ), Server::ReportTaskManagement),
+    (CommandInfo::new::<ReadRuntimeAttribute>(op::READ_RUNTIME_ATTRIBUTE, EXEMPT), Server::ReadRuntimeAttribute),
+    (
+        CommandInfo::new::<LegacyReadRuntimeAttribute>(op::LEGACY_READ_RUNTIME_ATTRIBUTE, EXEMPT),
+        Server::ReadRuntimeAttribute,
+    ),
+    (CommandInfo::new::<ServiceAction12>(op::WRITE_RUNTIME_ATTRIBUTE, EXEMPT), Server::WriteRuntimeAttribute),
+    (CommandInfo::new::<ServiceAction12>(op::LEGACY_WRITE_RUNTIME_ATTRIBUTE, EXEMPT), Server::WriteRuntimeAttribute),
     (CommandInfo::new::<Reserve6>(op::RESERVE_6, RESERVE), Server::Reserve),
     (CommandInfo::new::<Release6>(op::RELEASE_6, RELEASE), Server::Release),
     (CommandInfo::new::<Reserve10>(op::RESERVE_10, RESERVE), Server::Reserve),

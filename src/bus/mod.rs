@@ -10,6 +10,7 @@ mod primary;
 mod report;
 mod reservation_commands;
 mod router;
+mod runtime_attributes;
 mod saved_keys;
 mod session;
 mod task;

@@ -58,7 +58,10 @@ impl ReservationCommand<'_, '_> {
         let list = self.parameters(cdb.fields::<PersistentReserveOut>().parameter_list_length)?;
         let rules = &self.admission.reservations.rules.persistent;
         let request = PersistentRequest::parse(self.task.id.nexus, &cdb, &list, &attentions.nexuses(), rules)?;
-        let Effects { attentions: told, fenced } = self.commit(&request)?;
+        let Effects { attentions: told, fenced, takes_over, .. } = self.commit(&request)?;
+        if takes_over {
+            self.tasks.notify(Notice::ReservationPreempted);
+        }
         told.into_iter().for_each(|(nexus, attention)| attentions.raise(nexus, attention));
         if !fenced.is_empty() {
             self.tasks.abort(|task| fenced.contains(&task.nexus).then_some(Failure::TaskAborted));
@@ -66,6 +69,15 @@ impl ReservationCommand<'_, '_> {
             MutexGuard::unlocked(self.admission, || self.tasks.wait_for_aborts());
         }
         Ok(())
+    }
+
+    pub fn read_runtime_attribute(&mut self) -> Result {
+        let tasks = self.tasks;
+        let (clock, preventers) = self.wait_unlocked(|| {
+            let mut device = tasks.device();
+            Ok((device.drive().ok_or(Sense::INVALID_OPCODE)?.clock(), device.preventers()))
+        })?;
+        self.admission.runtime_attributes.read(&mut self.task.command(&AtomicBool::new(false)), clock, &preventers)
     }
 
     fn parameters(&mut self, length: usize) -> Result<Vec<u8>> {
@@ -81,11 +93,12 @@ impl ReservationCommand<'_, '_> {
     /// Makes a change to the reservations, and records it if it is one.
     fn change<T>(&mut self, change: impl FnOnce(&mut Reservations) -> T) -> T {
         let Admission { reservations, names, .. } = &mut **self.admission;
-        let before = (reservations.classic.clone(), reservations.persistent.clone());
+        let before = reservations.clone();
         let outcome = change(reservations);
-        if (&reservations.classic, &reservations.persistent) != (&before.0, &before.1) {
+        if (&reservations.classic, &reservations.persistent) != (&before.classic, &before.persistent) {
             let text = format!("{}; now {}", self.task.name.unwrap_or_default(), names.summarize(reservations));
             self.events.record(EventKind::Reservation, &self.task.initiator.name, text);
+            self.admission.note_change(&before, self.tasks);
         }
         outcome
     }

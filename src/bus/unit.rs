@@ -64,7 +64,15 @@ impl LogicalUnit {
         Ok(Arc::new(Self {
             settings,
             tasks: TaskManager::new(device, attentions.clone(), events.clone()),
-            admission: Mutex::new(Admission { commands, reservations, names, faults, attentions, is_closed: false }),
+            admission: Mutex::new(Admission {
+                commands,
+                reservations,
+                names,
+                faults,
+                runtime_attributes: Default::default(),
+                attentions,
+                is_closed: false,
+            }),
             saved_keys: Mutex::new(saved_keys),
             luns: Mutex::default(),
             events,
@@ -110,6 +118,9 @@ impl LogicalUnit {
         before_waiting: &dyn Fn(),
     ) {
         let outcome = admitted.and_then(|()| self.serve(&mut admission, &mut task, before_waiting));
+        if outcome == Err(Failure::Conflict) && task.server.is_for_reservations() {
+            admission.runtime_attributes.note_refusal(task.id.nexus);
+        }
         let reason = self.events.all.is_traced().then(|| admission.explain(&task, outcome)).flatten();
         drop(admission);
         task.finish(&self.events, outcome, reason);
@@ -124,6 +135,10 @@ impl LogicalUnit {
             Server::ReportLuns => return report_luns(&mut task.command(never_aborted), &self.luns.lock(), to_firmware),
             Server::ReportOpcodes => return report_opcodes(&mut task.command(never_aborted), &admission.commands),
             Server::ReportTaskManagement => return report_task_management(&mut task.command(never_aborted)),
+            Server::WriteRuntimeAttribute => {
+                return admission.runtime_attributes.write(&mut task.command(never_aborted));
+            }
+            Server::ReadRuntimeAttribute => ReservationCommand::read_runtime_attribute,
             Server::Reserve => ReservationCommand::reserve,
             Server::Release => ReservationCommand::release,
             Server::PersistentIn => ReservationCommand::persistent_in,
@@ -141,12 +156,14 @@ impl LogicalUnit {
     /// Takes effect at once, and is complete after the task manager's `wait_for_aborts`.
     /// Returns the reservations that it ends, in words.
     pub(super) fn begin_reset(&self, reset: Reset) -> Vec<String> {
-        let Admission { reservations, names, attentions, .. } = &mut *self.admission.lock();
-        let before = names.describe_all(reservations);
+        let mut admission = self.admission.lock();
+        let Admission { reservations, names, attentions, runtime_attributes, .. } = &mut *admission;
+        let before = reservations.clone();
         let attention = (self.settings.identity.profile.attention)(reset);
         if reset == Reset::PowerCycle {
             reservations.persistent = reservations.persistent.after_power_loss();
             attentions.retain(|_, sense| sense.is_deferred());
+            *runtime_attributes = Default::default();
         }
         if let Reset::NexusLoss(nexus) = reset {
             reservations.classic.forget(nexus);
@@ -159,7 +176,8 @@ impl LogicalUnit {
         }
         self.tasks.notify(Notice::Reset(reset));
         let after = names.describe_all(reservations);
-        let ended = before.into_iter().filter(|words| !after.contains(words));
+        let ended = names.describe_all(&before).into_iter().filter(|words| !after.contains(words));
+        admission.note_change(&before, &self.tasks);
         ended.map(|words| format!("{words} on {}", self.name())).collect()
     }
 

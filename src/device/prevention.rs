@@ -30,6 +30,10 @@ impl Prevention {
         }
     }
 
+    pub fn holders(&self) -> Vec<Nexus> {
+        self.0.iter().copied().collect()
+    }
+
     pub fn is_active(&self) -> bool {
         !self.0.is_empty()
     }

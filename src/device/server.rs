@@ -11,7 +11,7 @@ use super::commands::Device;
 use super::disk::Disk;
 use super::report::Report;
 use super::reset::Reset;
-use super::tape::Drive;
+use super::tape::{Drive, KeyEvent};
 use crate::scsi::{Command, CommandInfo, InitiatorId, Nexus, Result};
 
 #[derive(Clone)]
@@ -33,6 +33,9 @@ pub enum Notice {
     Reset(Reset),
     /// PREEMPT AND ABORT has removed its registration.
     Fenced(Nexus),
+    ReservationPreempted,
+    /// The unit was reserved, and no longer is.
+    ReservationLost,
     /// It was running before the daemon, and may be in the middle of any tape.
     Rejoined(InitiatorId),
     /// It has no position to lose and no earlier writes to hear about.
@@ -106,6 +109,8 @@ impl DeviceGuard<'_> {
             (guard, Notice::Reset(reset)) => any!(guard, device => device.reset(reset)),
             (Self::Drive(drive), Notice::Fenced(nexus)) => drive.prevention.lift(nexus),
             (Self::Changer(changer), Notice::Fenced(nexus)) => changer.prevention.lift(nexus),
+            (Self::Drive(drive), Notice::ReservationPreempted) => drive.clear_keys(KeyEvent::Preemption),
+            (Self::Drive(drive), Notice::ReservationLost) => drive.clear_keys(KeyEvent::ReservationLoss),
             (Self::Drive(drive), Notice::Rejoined(initiator)) => drive.lose_position(initiator),
             (Self::Drive(drive), Notice::Booted(initiator)) => drive.forget(initiator),
             (Self::Changer(_) | Self::Disk(_), _) => {}
@@ -118,6 +123,15 @@ impl DeviceGuard<'_> {
             Self::Drive(drive) => drive.flush(),
             Self::Disk(disk) => disk.flush(),
             Self::Changer(_) => Ok(()),
+        }
+    }
+
+    /// Those who prevent medium removal.
+    pub fn preventers(&self) -> Vec<Nexus> {
+        match self {
+            Self::Drive(drive) => drive.prevention.holders(),
+            Self::Changer(changer) => changer.prevention.holders(),
+            Self::Disk(_) => Vec::new(),
         }
     }
 

@@ -6,6 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use super::encrypted_run::EncryptedRun;
 use super::name::Name;
 use super::random::random;
 use super::saved::Document;
@@ -45,6 +46,9 @@ pub struct PartitionLabel {
     /// Ties the partition's files to this label. `None` until they have been made.
     pub salt: Option<u32>,
     pub attributes: BTreeMap<u16, Attribute>,
+    /// `None` if the partition was written without a note of this.
+    #[serde(default)]
+    pub encrypted: Option<EncryptedRun>,
 }
 
 /// What a cartridge has been through.
@@ -98,7 +102,7 @@ impl Label {
 
 impl PartitionLabel {
     pub(super) fn blank(capacity: u64) -> Self {
-        Self { capacity, salt: None, attributes: BTreeMap::new() }
+        Self { capacity, salt: None, attributes: BTreeMap::new(), encrypted: Some(EncryptedRun::default()) }
     }
 }
 

@@ -7,6 +7,7 @@ mod cartridge;
 mod checksum;
 mod directory;
 mod disk_image;
+mod encrypted_run;
 mod encryption;
 mod error;
 #[cfg(any(test, fuzzing))]
@@ -33,6 +34,7 @@ pub use cartridge::Cartridge;
 pub use checksum::{crc32c, reed_solomon_crc};
 pub use directory::{Directory, HostDirectory, create_private_dir, try_lock};
 pub use disk_image::DiskImage;
+pub use encrypted_run::EncryptedRun;
 pub use encryption::{Cipher, KeyLabels};
 pub use error::{Error, PathContext, Result};
 pub use inventory::{Inventory, Location, Place, PlaceKind};

@@ -15,6 +15,7 @@ pub use classic::ReserveRequest;
 pub use conflict::Conflict;
 pub use party::Party;
 pub use persistent::{Effects, Persistent};
+pub use persistent_in::transport_id;
 pub use persistent_out::PersistentRequest;
 pub use reservations::Reservations;
 pub use rules::{PersistentRules, Rules};

@@ -21,6 +21,10 @@ pub struct Effects {
     pub attentions: Vec<(Nexus, Sense)>,
     /// Nexuses whose commands are to be aborted.
     pub fenced: Vec<Nexus>,
+    /// Those whose keys a preemption has removed.
+    pub victims: Vec<Nexus>,
+    /// A preemption has taken the reservation over.
+    pub takes_over: bool,
 }
 
 impl Persistent {

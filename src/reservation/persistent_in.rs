@@ -10,7 +10,7 @@ use crate::scsi::{Cdb, InitiatorId, Layout, Nexus, op};
 const SAS: u8 = 0x06;
 
 /// An initiator's ID takes the place of the address in a SAS TransportID.
-fn transport_id(initiator: InitiatorId) -> Vec<u8> {
+pub fn transport_id(initiator: InitiatorId) -> Vec<u8> {
     SasTransportId { protocol: SAS, address: initiator.0 }.to_bytes()
 }
 

@@ -250,8 +250,9 @@ impl Change<'_> {
             self.tell_other_registrants(Sense::RESERVATIONS_RELEASED);
         }
         if abort {
-            self.effects.fenced = victims;
+            self.effects.fenced = victims.clone();
         }
+        (self.effects.victims, self.effects.takes_over) = (victims, takes_over);
         Ok(())
     }
 

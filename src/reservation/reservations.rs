@@ -6,6 +6,7 @@ use super::persistent::Persistent;
 use super::rules::Rules;
 use crate::scsi::{Access, Nexus, Result};
 
+#[derive(Clone)]
 pub struct Reservations {
     pub rules: &'static Rules,
     /// The blocks that extents can cover.
@@ -27,6 +28,12 @@ impl Reservations {
     /// Whether the whole unit is reserved, in either way.
     pub fn is_reserved(&self) -> bool {
         self.classic.unit.is_some() || self.persistent.reservation.is_some()
+    }
+
+    /// Those who hold the whole unit, in either way.
+    pub fn holders(&self) -> Vec<Nexus> {
+        let persistent = self.persistent.keys.keys().copied().filter(|nexus| self.persistent.is_holder(*nexus));
+        self.classic.unit.map(|party| party.holder()).into_iter().chain(persistent).collect()
     }
 
     /// Everything that stands in anyone's way, each once.

@@ -84,6 +84,15 @@ operations! {
     LOCATE_16 = 0x92, "LOCATE(16)";
 }
 
+// IBM's LTO SCSI Reference. D1h and D2h are the forms that it had before the standard took them in.
+operations! {
+    READ_RUNTIME_ATTRIBUTE = 0xA3 / 0x1E, "READ DYNAMIC RUNTIME ATTRIBUTE";
+    READ_END_OF_WRAP_POSITION = 0xA3 / 0x1F, "READ END OF WRAP POSITION";
+    WRITE_RUNTIME_ATTRIBUTE = 0xA4 / 0x1E, "WRITE DYNAMIC RUNTIME ATTRIBUTE";
+    LEGACY_READ_RUNTIME_ATTRIBUTE = 0xD1, "READ DYNAMIC RUNTIME ATTRIBUTE";
+    LEGACY_WRITE_RUNTIME_ATTRIBUTE = 0xD2, "WRITE DYNAMIC RUNTIME ATTRIBUTE";
+}
+
 // SMC-3. E7h is what libraries had before the standard took the command in.
 operations! {
     INITIALIZE_ELEMENT_STATUS = 0x07, "INITIALIZE ELEMENT STATUS";

@@ -99,6 +99,7 @@ codes! {
     APPEND_ONLY = 0x7 / 0x5A / 0x02, "operator selected write protect";
     CANNOT_DECRYPT = 0x7 / 0x74 / 0x01, "unable to decrypt data";
     NOT_ENCRYPTED = 0x7 / 0x74 / 0x02, "unencrypted data encountered while decrypting";
+    LOCKED_KEY_CHANGED = 0x7 / 0x2A / 0x13, "data encryption key instance counter has changed";
     WRONG_KEY = 0x7 / 0x74 / 0x03, "incorrect data encryption key";
     ENCRYPTION_REQUIRED = 0x7 / 0x74 / 0x07, "encryption parameters not usable";
     END_OF_DATA = 0x8 / 0x00 / 0x05, "end of data detected";

@@ -19,6 +19,14 @@ const SSC_4: &[Operation] = &[
     op::SECURITY_PROTOCOL_OUT,
 ];
 
+const IBM: &[Operation] = &[
+    op::READ_END_OF_WRAP_POSITION,
+    op::READ_RUNTIME_ATTRIBUTE,
+    op::WRITE_RUNTIME_ATTRIBUTE,
+    op::LEGACY_READ_RUNTIME_ATTRIBUTE,
+    op::LEGACY_WRITE_RUNTIME_ATTRIBUTE,
+];
+
 impl Model for DriveModel {
     const ALL: &'static [&'static Self] = &[&DLT_S4, &LTO_5, &LTO_6, &LTO_7, &LTO_8, &LTO_9, &M2488];
 
@@ -33,7 +41,7 @@ const LTO_7: DriveModel = DriveModel {
         device_type: DeviceType::Tape,
         vendor: "IBM",
         product: "ULT3580-TD7",
-        operations: &[PRIMARY, MODE_SELECT, SPC_2, SPC_3, SPC_4, STREAM, SSC_2, SSC_4],
+        operations: &[PRIMARY, MODE_SELECT, SPC_2, SPC_3, SPC_4, STREAM, SSC_2, SSC_4, IBM],
         vpd_pages: &[
             vpd_page::FIRMWARE_DESIGNATION,
             vpd_page::EXTENDED_INQUIRY,

@@ -28,6 +28,8 @@ pub struct Density {
     pub description: &'static str,
     pub bits_per_mm: u64,
     pub tracks: u64,
+    /// Those that the head writes in one pass.
+    pub tracks_per_wrap: u64,
     pub length_in_metres: u64,
 }
 
@@ -101,6 +103,7 @@ pub const TAPE_3490E: Medium = Medium {
         description: "3490E 36 track",
         bits_per_mm: 1491,
         tracks: 36,
+        tracks_per_wrap: 18,
         length_in_metres: 335,
     },
 };
@@ -119,6 +122,7 @@ pub const DLTTAPE_S4: Medium = Medium {
         description: "DLTtape S4",
         bits_per_mm: 10_079,
         tracks: 1280,
+        tracks_per_wrap: 16,
         length_in_metres: 640,
     },
 };
@@ -137,6 +141,7 @@ pub const L3: Medium = Medium {
         description: "Ultrium 3/16T",
         bits_per_mm: 9_638,
         tracks: 704,
+        tracks_per_wrap: 16,
         length_in_metres: 680,
     },
 };
@@ -155,6 +160,7 @@ pub const L4: Medium = Medium {
         description: "Ultrium 4/16T",
         bits_per_mm: 12_725,
         tracks: 896,
+        tracks_per_wrap: 16,
         length_in_metres: 820,
     },
 };
@@ -173,6 +179,7 @@ pub const L5: Medium = Medium {
         description: "Ultrium 5/16T",
         bits_per_mm: 15_142,
         tracks: 1280,
+        tracks_per_wrap: 16,
         length_in_metres: 846,
     },
 };
@@ -191,6 +198,7 @@ pub const L6: Medium = Medium {
         description: "Ultrium 6/16T",
         bits_per_mm: 15_142,
         tracks: 2176,
+        tracks_per_wrap: 16,
         length_in_metres: 846,
     },
 };
@@ -209,6 +217,7 @@ pub const L7: Medium = Medium {
         description: "Ultrium 7/32T",
         bits_per_mm: 19_107,
         tracks: 3584,
+        tracks_per_wrap: 32,
         length_in_metres: 960,
     },
 };
@@ -227,6 +236,7 @@ pub const M8: Medium = Medium {
         description: "Ultrium 8/32T Type M",
         bits_per_mm: 19_107,
         tracks: 5376,
+        tracks_per_wrap: 32,
         length_in_metres: 960,
     },
 };
@@ -245,6 +255,7 @@ pub const L8: Medium = Medium {
         description: "Ultrium 8/32T",
         bits_per_mm: 20_669,
         tracks: 6656,
+        tracks_per_wrap: 32,
         length_in_metres: 960,
     },
 };
@@ -263,6 +274,7 @@ pub const L9: Medium = Medium {
         description: "Ultrium 9/32T",
         bits_per_mm: 21_459,
         tracks: 8960,
+        tracks_per_wrap: 32,
         length_in_metres: 1035,
     },
 };

@@ -119,11 +119,11 @@ impl Drive {
         ];
         let earlier_drives =
             (1..4).map(|age| text(0x020A + age as u16, 40, label.history.drives.get(age).map_or("", String::as_str)));
-        // Where the encrypted blocks are is not recorded.
-        let encrypted = if volume.cartridge.is_blank() { NO_BLOCK } else { UNKNOWN_BLOCK };
+        let run = volume.encrypted_run(partition).map(|run| [run.first, run.first_plain]);
+        let [encrypted, plain] = run.map_or([UNKNOWN_BLOCK; 2], |run| run.map(|place| place.unwrap_or(NO_BLOCK)));
         let densities = (0x0500, Attribute { format: READ_ONLY | BINARY, value: vec![1, density.code] });
         let of_lto =
-            volume.medium.is_lto().then(|| [number(0x0224, 8, encrypted), number(0x0225, 8, encrypted), densities]);
+            volume.medium.is_lto().then(|| [number(0x0224, 8, encrypted), number(0x0225, 8, plain), densities]);
         label.partitions[partition]
             .attributes
             .clone()

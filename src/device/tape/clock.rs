@@ -7,6 +7,7 @@ use crate::scsi::spc::{ServiceAction12, TimestampData};
 use crate::scsi::{Command, Failure, Layout, Result, Sense};
 
 /// Counts milliseconds.
+#[derive(Clone, Copy)]
 pub struct Clock {
     started: Instant,
     /// What a host set it to when it started. Without one it starts from zero.
@@ -18,13 +19,16 @@ impl Clock {
         Self { started: Instant::now(), set_to }
     }
 
-    pub fn report(&self, command: &mut Command, cdb: ServiceAction12) -> Result {
+    /// What it showed at `time`, counting back if that was before it started.
+    pub fn timestamp(&self, time: Instant) -> Vec<u8> {
         const SET_BY_COMMAND: u8 = 2;
-        let milliseconds = self.set_to.unwrap_or(0) + self.started.elapsed().as_millis() as u64;
-        command.reply(
-            &TimestampData { origin: self.set_to.map_or(0, |_| SET_BY_COMMAND), milliseconds }.to_bytes(),
-            cdb.length,
-        )
+        let [later, earlier] = [time - self.started, self.started - time].map(|span| span.as_millis() as u64);
+        let milliseconds = (self.set_to.unwrap_or(0) + later).saturating_sub(earlier);
+        TimestampData { origin: self.set_to.map_or(0, |_| SET_BY_COMMAND), milliseconds }.to_bytes()
+    }
+
+    pub fn report(&self, command: &mut Command, cdb: ServiceAction12) -> Result {
+        command.reply(&self.timestamp(Instant::now()), cdb.length)
     }
 
     pub fn set(&mut self, command: &mut Command, cdb: ServiceAction12, attentions: &Attentions) -> Result {

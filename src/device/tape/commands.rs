@@ -14,8 +14,8 @@ use crate::scsi::spc::{
     WriteAttribute,
 };
 use crate::scsi::ssc::{
-    AllowOverwrite, Erase6, FormatMedium, LoadUnload, Locate10, Locate16, Read6, ReadBlockLimits, ReadPosition,
-    ReportDensitySupport, Rewind, SetCapacity, Space6, Space16, Verify6, Write6, WriteFilemarks6,
+    AllowOverwrite, Erase6, FormatMedium, LoadUnload, Locate10, Locate16, Read6, ReadBlockLimits, ReadEndOfWrap,
+    ReadPosition, ReportDensitySupport, Rewind, SetCapacity, Space6, Space16, Verify6, Write6, WriteFilemarks6,
 };
 use crate::scsi::{Access, CdbHeader, Command, CommandInfo, Failure, Operation, Result, Sense, op};
 
@@ -34,6 +34,7 @@ impl Device for Drive {
         LOCATE_10(Locate10), READ => Self::locate_10;
         LOCATE_16(Locate16), READ => Self::locate_16;
         READ_POSITION(ReadPosition), READ => Self::read_position;
+        READ_END_OF_WRAP_POSITION(ReadEndOfWrap), INFORM => Self::read_end_of_wrap;
         LOAD_UNLOAD(LoadUnload), WRITE => Self::load_unload;
         PREVENT_ALLOW_MEDIUM_REMOVAL(PreventAllow), PREVENT => |drive, command, cdb| drive.prevention.set(command, cdb);
         FORMAT_MEDIUM(FormatMedium), WRITE => Self::format_medium;
@@ -84,6 +85,7 @@ impl Device for Drive {
         }
         if matches!(reset, Reset::PowerCycle | Reset::Hard) {
             self.clock = Clock::start(None);
+            self.encryption.locks.clear();
         }
         if reset == Reset::PowerCycle {
             self.power_cycle();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::cleaning::Cleaning;
 use super::clock::Clock;
 use super::counters::Counters;
-use super::encryption::Encryption;
+use super::encryption::{Encryption, KeyEvent};
 use super::journal::{Journal, Mark};
 use super::memory::DriveMemory;
 use super::read_ahead::ReadAhead;
@@ -111,6 +111,15 @@ impl Drive {
 
     pub(super) fn nexus_settings(&self, nexus: Nexus) -> NexusSettings {
         self.nexus_settings.get(&self.settings_owner(nexus)).copied().unwrap_or_default()
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    pub fn clear_keys(&mut self, event: KeyEvent) {
+        self.encryption.clear_keys(event);
+        self.read_ahead = ReadAhead::default();
     }
 
     /// The TapeAlert flags, on a model that has them.

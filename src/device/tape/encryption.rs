@@ -1,7 +1,7 @@
 //! The keys that hosts have given a drive. They live in memory only, until the power goes.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use crate::media::{Block, Cipher, KeyLabels};
 use crate::scsi::{Nexus, Sense};
@@ -19,7 +19,15 @@ pub struct Key {
     pub labels: KeyLabels,
     pub encrypts: bool,
     pub decryption: Decryption,
-    pub clear_on_unload: bool,
+    pub cleared_by: Vec<KeyEvent>,
+}
+
+/// What a host may have a key cleared by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum KeyEvent {
+    Unload,
+    Preemption,
+    ReservationLoss,
 }
 
 #[derive(Default)]
@@ -34,6 +42,8 @@ pub struct Encryption {
     pub changes: u32,
     /// Nexuses that have used the protocol, and so are told when the shared key changes.
     pub watchers: BTreeSet<Nexus>,
+    /// Nexuses that are to write with this key, or with none, or not at all.
+    pub locks: BTreeMap<Nexus, Weak<Key>>,
 }
 
 impl Encryption {
@@ -44,10 +54,20 @@ impl Encryption {
         }
     }
 
-    pub fn forget_keys_on_unload(&mut self) {
-        let before = self.local.len();
-        self.local.retain(|_, key| !key.as_ref().is_some_and(|key| key.clear_on_unload));
-        if self.shared.take_if(|key| key.clear_on_unload).is_some() || self.local.len() < before {
+    /// Stands for the key in use, without keeping it from being wiped.
+    pub fn instance(&self, nexus: Nexus) -> Weak<Key> {
+        self.key(nexus).map_or_else(Weak::new, Arc::downgrade)
+    }
+
+    pub fn check_lock(&self, nexus: Nexus) -> Result<(), Sense> {
+        let holds = self.locks.get(&nexus).is_none_or(|locked| locked.ptr_eq(&self.instance(nexus)));
+        holds.then_some(()).ok_or(Sense::LOCKED_KEY_CHANGED)
+    }
+
+    pub fn clear_keys(&mut self, event: KeyEvent) {
+        let (before, goes) = (self.local.len(), |key: &Arc<Key>| key.cleared_by.contains(&event));
+        self.local.retain(|_, key| !key.as_ref().is_some_and(goes));
+        if self.shared.take_if(|key| goes(key)).is_some() || self.local.len() < before {
             self.changes = self.changes.wrapping_add(1);
         }
     }

@@ -138,25 +138,29 @@ const IBM_CONFIGURATION: ModePage<DriveModes> = ModePage {
     })
 };
 
-const EXTENSIONS: &[Field] =
-    &[ConfigurationExtensionPage::append_only, ConfigurationExtensionPage::pews, ConfigurationExtensionPage::wre];
+const EXTENSIONS: &[Field] = {
+    type Page = ConfigurationExtensionPage;
+    &[Page::append_only, Page::pews, Page::wre, Page::vcelbre]
+};
 
 const CONFIGURATION_EXTENSION: ModePage<DriveModes> = ModePage {
     changeable: EXTENSIONS,
     savable: EXTENSIONS,
     select: |DriveModes { settings, medium, .. }, page| {
-        let ConfigurationExtensionPage { append_only, pews, wre, .. } = Layout::parse(page);
+        let ConfigurationExtensionPage { append_only, pews, wre, vcelbre, .. } = Layout::parse(page);
         // The mode would guard nothing if the host that it guards against could simply switch it off.
         if settings.append_only && !append_only && medium.is_some() {
             return Err(ConfigurationExtensionPage::append_only);
         }
         (settings.append_only, settings.warning_size, settings.requires_encryption) = (append_only, pews, wre);
+        settings.stays_encrypted = vcelbre;
         Ok(())
     },
     ..ModePage::fixed(mode_page::DEVICE_CONFIGURATION_EXTENSION, |DriveModes { settings, .. }| {
         const MARKS_END_OF_DATA: u8 = 2;
-        let Settings { append_only, warning_size: pews, requires_encryption: wre, .. } = *settings;
-        ConfigurationExtensionPage { append_only, short_erase_mode: MARKS_END_OF_DATA, pews, wre }.to_bytes()
+        let Settings { append_only, warning_size: pews, requires_encryption: wre, stays_encrypted: vcelbre, .. } =
+            *settings;
+        ConfigurationExtensionPage { append_only, short_erase_mode: MARKS_END_OF_DATA, pews, wre, vcelbre }.to_bytes()
     })
 };
 

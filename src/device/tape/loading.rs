@@ -3,7 +3,7 @@
 use super::cleaning::Cleaning;
 use super::counters::Counters;
 use super::drive::Drive;
-use super::read_ahead::ReadAhead;
+use super::encryption::KeyEvent;
 use super::volume::Volume;
 use crate::device::alerts::Alerts;
 use crate::device::identity::Identity;
@@ -125,8 +125,7 @@ impl Drive {
         let mut cartridge = self.volume.take()?.cartridge;
         self.counters.fold_into(&mut cartridge);
         self.save_statistics();
-        self.encryption.forget_keys_on_unload();
-        self.read_ahead = ReadAhead::default();
+        self.clear_keys(KeyEvent::Unload);
         Some(cartridge)
     }
 

@@ -30,9 +30,12 @@ mod read_ahead;
 mod security;
 mod settings;
 mod volume;
+mod wraps;
 mod write;
 
+pub use clock::Clock;
 pub use drive::{Drive, DriveContext};
+pub use encryption::KeyEvent;
 pub use journal::{Initiators, Journal};
 pub use loading::LoadError;
 pub use memory::DriveMemory;

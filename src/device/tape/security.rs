@@ -5,7 +5,7 @@ use std::sync::Arc;
 use zeroize::Zeroizing;
 
 use super::drive::Drive;
-use super::encryption::{Decryption, Key, decrypt};
+use super::encryption::{Decryption, Key, KeyEvent, decrypt};
 use crate::media::{Cipher, KeyLabels, Object, random};
 use crate::scsi::spc::{CertificateHeader, SecurityProtocol, SecurityProtocolList};
 use crate::scsi::ssc::{
@@ -68,10 +68,17 @@ impl Drive {
             OUT_PAGES => list(&[SET_DATA_ENCRYPTION]),
             CAPABILITIES => EncryptionCapabilities { page }.followed_by(algorithm(self.is_loaded()).to_bytes()),
             KEY_FORMATS => EncryptionPageHeader { page }.followed_by([PLAIN_KEY]),
-            MANAGEMENT => {
-                ManagementCapabilities { page, ckod_c: true, all_nexuses_c: true, local_c: true, public_c: true }
-                    .to_bytes()
+            MANAGEMENT => ManagementCapabilities {
+                page,
+                lock_c: true,
+                ckod_c: true,
+                ckorp_c: true,
+                ckorl_c: true,
+                all_nexuses_c: true,
+                local_c: true,
+                public_c: true,
             }
+            .to_bytes(),
             STATUS => self.encryption_status(nexus),
             RANDOM_NUMBER => {
                 EncryptionPageHeader { page }.followed_by(random::<32>().or(Err(Sense::INTERNAL_FAILURE))?)
@@ -99,6 +106,9 @@ impl Drive {
             algorithm_index: key.map_or(0, |_| ALGORITHM_INDEX),
             key_instance_counter: self.encryption.changes,
             parameters_control: NO_EXTERNAL_CONTROL,
+            vcelb: self.volume.as_ref().is_some_and(|volume| {
+                (0..volume.cartridge.partitions.len()).any(|partition| volume.is_encrypted_before(partition, u64::MAX))
+            }),
         };
         status.followed_by(key.into_iter().flat_map(|key| label_descriptors(&key.labels)))
     }
@@ -139,10 +149,14 @@ impl Drive {
         if page != SET_DATA_ENCRYPTION {
             return Err(Failure::in_list(SetDataEncryption::page));
         }
-        if scope > ALL || lock {
+        if scope > ALL {
             return Err(Failure::in_list(SetDataEncryption::scope));
         }
-        let key = if scope == PUBLIC { None } else { parse_key(list, self.is_loaded()).map_err(Failure::in_list)? };
+        let key = if scope == PUBLIC {
+            None
+        } else {
+            parse_key(list, self.is_loaded(), command.is_reserved).map_err(Failure::in_list)?
+        };
         let encryption = &mut self.encryption;
         encryption.changes = encryption.changes.wrapping_add(1);
         encryption.watchers.insert(nexus);
@@ -157,6 +171,11 @@ impl Drive {
                 self.context.attentions.raise(watcher, Sense::KEY_CHANGED);
             }
         }
+        _ = if lock {
+            encryption.locks.insert(nexus, encryption.instance(nexus))
+        } else {
+            encryption.locks.remove(&nexus)
+        };
         Ok(())
     }
 }
@@ -174,6 +193,7 @@ fn algorithm(loaded: bool) -> EncryptionAlgorithm {
         decrypt_c: CAPABLE,
         encrypt_c: CAPABLE,
         nonce_c: MADE_BY_THE_DRIVE,
+        vcelb_c: true,
         max_unauthenticated_kad: MAX_UNAUTHENTICATED,
         max_authenticated_kad: MAX_AUTHENTICATED,
         key_length: KEY_LENGTH,
@@ -189,7 +209,7 @@ fn label_descriptors(labels: &KeyLabels) -> Vec<u8> {
 }
 
 /// The key in a Set Data Encryption page, or `None` if the page turns encryption off.
-fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Arc<Key>>, Field> {
+fn parse_key(list: &[u8], loaded: bool, reserved: bool) -> std::result::Result<Option<Arc<Key>>, Field> {
     let page = SetDataEncryption::parse(list);
     let encrypts = match page.encryption_mode {
         0 => false,
@@ -203,7 +223,7 @@ fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Arc<Key>>,
         return Ok(None);
     }
     let (checks_mode, allows_raw_reads) = (page.ceem >= 2, matches!(page.rdmc, 1 | 2));
-    if checks_mode || allows_raw_reads || page.sdk || page.clear_with_reservation || page.ckod && !loaded {
+    if checks_mode || allows_raw_reads || page.sdk || (page.ckorp || page.ckorl) && !reserved || page.ckod && !loaded {
         return Err(SetDataEncryption::ceem);
     }
     // `stenc` sends index 0 unless it is told another, and there is only one algorithm to mean.
@@ -216,7 +236,10 @@ fn parse_key(list: &[u8], loaded: bool) -> std::result::Result<Option<Arc<Key>>,
     let key = SetDataEncryption::LENGTH..SetDataEncryption::LENGTH + page.key_length;
     let cipher = list.get(key.clone()).and_then(Cipher::new).ok_or(SetDataEncryption::key_length)?;
     let labels = parse_labels(list, key.end)?;
-    Ok(Some(Arc::new(Key { cipher, labels, encrypts, decryption, clear_on_unload: page.ckod })))
+    let events =
+        [(page.ckod, KeyEvent::Unload), (page.ckorp, KeyEvent::Preemption), (page.ckorl, KeyEvent::ReservationLoss)];
+    let cleared_by = events.into_iter().filter_map(|(wanted, event)| wanted.then_some(event)).collect();
+    Ok(Some(Arc::new(Key { cipher, labels, encrypts, decryption, cleared_by })))
 }
 
 fn parse_labels(list: &[u8], mut at: usize) -> std::result::Result<KeyLabels, Field> {

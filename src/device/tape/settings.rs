@@ -63,6 +63,8 @@ pub struct Settings {
     pub warning_size: u16,
     pub append_only: bool,
     pub requires_encryption: bool,
+    /// The same, but only behind an encrypted block.
+    pub stays_encrypted: bool,
     pub only_if_reserved: bool,
     pub hosts_set_clock: bool,
     pub recovery: ErrorRecoveryPage,
@@ -82,6 +84,7 @@ impl Default for Settings {
             warning_size: 0,
             append_only: false,
             requires_encryption: false,
+            stays_encrypted: false,
             only_if_reserved: false,
             hosts_set_clock: true,
             recovery: ErrorRecoveryPage {

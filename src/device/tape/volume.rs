@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::pipeline::Pipeline;
 use crate::device::models::Medium;
-use crate::media::{self, Block, Cartridge, Partition, Position};
+use crate::media::{self, Block, Cartridge, EncryptedRun, Partition, Position};
 use crate::scsi::{InitiatorId, Nexus, Sense};
 
 const MAX_WARNING_ZONE: u64 = 1 << 30;
@@ -67,9 +67,37 @@ impl Volume {
     /// Writes an encoded block, or without one a filemark, at the head. Returns the size of its payload.
     pub fn append(&mut self, block: Option<&mut Block>) -> media::Result<u64> {
         let (at, stored) = (self.at, block.as_ref().map_or(0, |block| block.payload().len()));
+        let is_encrypted = block.as_ref().map(|block| block.is_encrypted());
         self.records().write(at, block)?;
+        self.note_encryption(at, is_encrypted)?;
         self.at = self.end();
         Ok(stored as u64)
+    }
+
+    /// Keeps the label in step with an object that has just been written. If that fails, the object goes again.
+    fn note_encryption(&mut self, at: Position, is_encrypted: Option<bool>) -> media::Result {
+        let (partition, noted) = (self.partition, self.cartridge.label.partitions[self.partition].encrypted);
+        let run = EncryptedRun::before(noted, at.object)
+            .map(|run| is_encrypted.map_or(run, |is_encrypted| run.with_block(at.object, is_encrypted)));
+        if run == noted {
+            return Ok(());
+        }
+        let saved = self.cartridge.label.update(|label| label.partitions[partition].encrypted = run);
+        saved.inspect_err(|_| _ = self.records().truncate(at))
+    }
+
+    /// `None` is unknown.
+    pub fn encrypted_run(&self, partition: usize) -> Option<EncryptedRun> {
+        let end = self.cartridge.partitions[partition].end();
+        EncryptedRun::before(self.cartridge.label.partitions[partition].encrypted, end.object)
+    }
+
+    /// Whether the partition has an encrypted block before `object`. Without a note, its first block decides.
+    pub fn is_encrypted_before(&self, partition: usize, object: u64) -> bool {
+        match self.encrypted_run(partition) {
+            Some(run) => run.first.is_some_and(|first| first < object),
+            None => object > 0 && self.cartridge.partitions[partition].starts_encrypted(),
+        }
     }
 
     pub fn rewind(&mut self) {

@@ -78,6 +78,7 @@ impl Drive {
         mut write_one: impl FnMut(&mut Self) -> Result,
     ) -> Result {
         self.check_writable_here(from)?;
+        self.encryption.check_lock(from)?;
         let margin = self.settings.warning_margin();
         let volume = self.volume()?;
         let (start, was_warned) = (volume.next_object(), volume.is_past_warning(margin));
@@ -109,7 +110,7 @@ impl Drive {
 
     fn write_block(&mut self, command: &mut Command, length: usize, protection: Option<ProtectionMethod>) -> Result {
         let key = self.encryption.key(command.nexus).filter(|key| key.encrypts).cloned();
-        if key.is_none() && self.settings.requires_encryption {
+        if key.is_none() && self.requires_encryption()? {
             return Err(Sense::ENCRYPTION_REQUIRED.into());
         }
         let (encoding, margin) =
@@ -128,6 +129,15 @@ impl Drive {
         }
         self.counters.load.blocks_written += 1;
         self.count_accepted(length, command.nexus)
+    }
+
+    fn requires_encryption(&mut self) -> Result<bool> {
+        if self.settings.requires_encryption || !self.settings.stays_encrypted {
+            return Ok(self.settings.requires_encryption);
+        }
+        // Another nexus may have encrypted blocks in the pipeline.
+        self.empty_pipeline()?;
+        self.volume().map(|volume| volume.is_encrypted_before(volume.partition, volume.at.object))
     }
 
     fn append(&mut self, item: Item) -> Result {

@@ -85,15 +85,20 @@ impl Partition {
 
     /// The first position with `filemarks` filemarks before it, or the end of data.
     pub fn locate_file(&mut self, filemarks: u64) -> Result<Position> {
-        if filemarks > self.end.filemarks {
+        self.locate_first(|at| at.filemarks >= filemarks)
+    }
+
+    /// The first position that `is_past` some point, or the end of data.
+    pub fn locate_first(&mut self, is_past: impl Fn(Position) -> bool) -> Result<Position> {
+        if !is_past(self.end) {
             return Ok(self.end);
         }
         let (mut low, mut high) = (0, self.end.object);
         while low < high {
             let middle = low + (high - low) / 2;
-            match self.locate(middle)?.filemarks < filemarks {
-                true => low = middle + 1,
-                false => high = middle,
+            match is_past(self.locate(middle)?) {
+                true => high = middle,
+                false => low = middle + 1,
             }
         }
         self.locate(low)

@@ -23,6 +23,8 @@ layout! {
         decrypt_c: u8 = bits(4, 3, 2),
         encrypt_c: u8 = bits(4, 1, 0),
         nonce_c: u8 = bits(5, 5, 4),
+        /// It tells whether a volume contains encrypted blocks.
+        vcelb_c: bool = bit(5, 2),
         max_unauthenticated_kad: usize = bytes(6, 7),
         max_authenticated_kad: usize = bytes(8, 9),
         key_length: usize = bytes(10, 11),
@@ -34,8 +36,11 @@ layout! {
     /// SSC-4, "Data Encryption Management Capabilities page".
     ManagementCapabilities[16] counted by bytes(2, 3) {
         page: u16 = bytes(0, 1),
-        /// Keys can be cleared on demount.
+        lock_c: bool = bit(4, 0),
+        /// Keys can be cleared on demount, on a preemption, and on the loss of a reservation.
         ckod_c: bool = bit(5, 2),
+        ckorp_c: bool = bit(5, 1),
+        ckorl_c: bool = bit(5, 0),
         all_nexuses_c: bool = bit(7, 2),
         local_c: bool = bit(7, 1),
         public_c: bool = bit(7, 0),
@@ -51,6 +56,8 @@ layout! {
         algorithm_index: u8 = byte(7),
         key_instance_counter: u32 = bytes(8, 11),
         parameters_control: u8 = bits(12, 6, 4),
+        /// The volume contains encrypted logical blocks.
+        vcelb: bool = bit(12, 3),
     }
 
     /// SSC-4, "Next Block Encryption Status page". Key-associated data follows.
@@ -73,8 +80,9 @@ layout! {
         sdk: bool = bit(5, 3),
         /// Clear the key on demount.
         ckod: bool = bit(5, 2),
-        /// Clear the key when the reservation is preempted or lost.
-        clear_with_reservation: bool = bits(5, 1, 0),
+        /// Clear the key when the reservation is preempted, and when it is lost.
+        ckorp: bool = bit(5, 1),
+        ckorl: bool = bit(5, 0),
         encryption_mode: u8 = byte(6),
         decryption_mode: u8 = byte(7),
         algorithm_index: u8 = byte(8),

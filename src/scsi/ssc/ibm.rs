@@ -1,8 +1,62 @@
-//! IBM's own pages, from its LTO SCSI Reference.
+//! IBM's own commands and pages, from its LTO SCSI Reference.
 
 use crate::scsi::layout::{Field, Layout, Value, bit, bits, byte, bytes, layout};
 
 layout! {
+    /// READ DYNAMIC RUNTIME ATTRIBUTE.
+    ReadRuntimeAttribute[12] {
+        report_type: u8 = bits(1, 7, 5),
+        first: u16 = bytes(2, 3),
+        last: u16 = bytes(4, 5),
+        allocation_length: usize = bytes(6, 9),
+    }
+
+    /// The same with the opcode D1h.
+    LegacyReadRuntimeAttribute[12] {
+        service_action: u8 = bits(1, 4, 0),
+        first: u16 = bytes(2, 3),
+        last: u16 = bytes(4, 5),
+        allocation_length: usize = bytes(6, 9),
+    }
+
+    /// What comes before the runtime attributes in either direction.
+    RuntimeAttributeList[8] counted by bytes(4, 7) {
+        report_type: u8 = bits(0, 7, 5),
+        service_action: u8 = bits(0, 4, 0),
+    }
+
+    /// "DRA ATTRIBUTE layout".
+    RuntimeAttributeHeader[9] counted by bytes(5, 8) {
+        nexus_index: usize = bytes(0, 1),
+        id: u16 = bytes(2, 3),
+        read_only: bool = bit(4, 7),
+        format: u8 = bits(4, 1, 0),
+    }
+
+    /// READ END OF WRAP POSITION.
+    ReadEndOfWrap[12] {
+        qualifier: u8 = byte(2),
+        report_all: bool = bit(3, 1),
+        wrap_valid: bool = bit(3, 0),
+        wrap: u64 = bytes(4, 5),
+        allocation_length: usize = bytes(6, 9),
+    }
+
+    /// "REOWP short form parameter data".
+    EndOfWrap[10] counted by bytes(0, 1) {
+        object: u64 = bytes(4, 9),
+    }
+
+    /// "REOWP long form parameter data". Wrap descriptors follow.
+    WrapList[4] counted by bytes(0, 1) {}
+
+    /// "REOWP Wrap descriptor".
+    WrapDescriptor[12] {
+        wrap: u64 = bytes(0, 1),
+        partition: usize = bytes(2, 3),
+        object: u64 = bytes(6, 11),
+    }
+
     /// "IP 03h: Firmware Designation", after its header.
     FirmwareDesignation[33] {
         revision: [u8; 4] = bytes(8, 11),

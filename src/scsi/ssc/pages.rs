@@ -69,6 +69,8 @@ layout! {
         pews: u16 = bytes(6, 7),
         /// Writes require encryption.
         wre: bool = bit(8, 2),
+        /// They do so in a partition that has an encrypted block.
+        vcelbre: bool = bit(8, 0),
     }
 
     /// SSC-4, "Medium Partition mode page", with four sizes.

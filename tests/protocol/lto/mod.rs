@@ -9,12 +9,15 @@ mod encryption;
 mod generations;
 mod ibm_logs;
 mod ibm_modes;
+mod key_guards;
 mod logs;
 mod overwriting;
 mod partitions;
 mod pipeline;
 mod positioning;
 mod reports;
+mod runtime_attributes;
+mod wraps;
 
 use std::collections::BTreeMap;
 
