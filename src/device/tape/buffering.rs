@@ -81,12 +81,6 @@ impl Drive {
         self.store_while(|pipeline| pipeline.has_output() || pipeline.is_full())
     }
 
-    /// Uses the time until the next command.
-    pub(super) fn store_ahead(&mut self) -> Result {
-        self.store_while(|pipeline| pipeline.has_output() || pipeline.is_full() || pipeline.is_quickly_emptied())?;
-        self.store_batch()
-    }
-
     /// Afterwards the head is where the hosts believe it to be.
     pub(super) fn empty_pipeline(&mut self) -> Result {
         self.store_while(|_| true)
@@ -108,7 +102,7 @@ impl Drive {
         Ok(())
     }
 
-    fn store_batch(&mut self) -> Result {
+    pub(super) fn store_batch(&mut self) -> Result {
         let stored = self.volume.as_mut().map_or(Ok(()), |volume| volume.records().store_batch());
         stored.map_err(|error| self.lose_writes(&error))
     }

@@ -112,7 +112,7 @@ impl Drive {
     /// Stores the last writes or fetches the next blocks, while the initiator prepares its next command.
     pub fn work_ahead(&mut self) {
         // A failure reaches the writers as a deferred error.
-        _ = self.store_ahead();
+        _ = self.advance_pipeline().and_then(|()| self.store_batch());
         self.read_next_ahead();
     }
 

@@ -10,8 +10,8 @@ use crate::media::{Block, CORES, Job, MAX_OVERHEAD, MAX_SHARED, Work, room_for};
 
 /// A shorter block is encoded sooner than it is handed over.
 const LENGTHS: RangeInclusive<usize> = 2 << 10..=MAX_SHARED;
-/// So much is encoded while the initiator gets round to its next command.
-const BETWEEN_COMMANDS: usize = 32 << 10;
+/// Shorter blocks go to other cores in larger batches: one that wakes often takes the core of their initiator.
+const SHORT: usize = 32 << 10;
 const MAX_BYTES: usize = 8 << 20;
 
 /// What a drive does to a block before it stores it.
@@ -73,11 +73,6 @@ impl Pipeline {
         self.bytes >= MAX_BYTES || self.bytes >= *CORES << 20 && self.jobs.len() > 2 * *CORES
     }
 
-    /// Another core would not be done sooner, and might be the one that the initiator needs.
-    pub fn is_quickly_emptied(&self) -> bool {
-        self.bytes < BETWEEN_COMMANDS
-    }
-
     pub fn has_output(&self) -> bool {
         self.jobs.front().is_some_and(|(job, _)| job.is_done())
     }
@@ -93,7 +88,7 @@ impl Pipeline {
 
     pub fn push(&mut self, block: Block, encoding: Encoding) {
         let (length, job) = (block.payload().len(), Job::new(Encode { block, encoding, outcome: Ok(()) }));
-        job.share(length);
+        job.share(if length < SHORT { length / 8 } else { length });
         self.jobs.push_back((job, length));
         self.bytes += length;
     }
