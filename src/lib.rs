@@ -10,6 +10,8 @@ mod fuzzing;
 
 mod cli;
 
+mod audit;
+
 mod daemon;
 
 mod vhost;

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 /// Each may import those after it.
-const LAYERS: [&str; 8] = ["cli", "daemon", "vhost", "bus", "device", "reservation", "media", "scsi"];
+const LAYERS: [&str; 9] = ["cli", "audit", "daemon", "vhost", "bus", "device", "reservation", "media", "scsi"];
 
 type Module = Vec<String>;
 
@@ -73,6 +73,7 @@ fn each_folder_imports_only_those_below_it() {
     for (from, used) in imports() {
         for module in used {
             assert!(layer(&from) <= layer(&module), "{from:?} imports {module:?}");
+            assert!(from[0] != "audit" || module[0] != "daemon", "{from:?}");
             // A transport reaches devices through the bus alone.
             assert!(from[0] != "vhost" || !["device", "reservation"].contains(&&*module[0]), "{from:?}");
         }

@@ -5,14 +5,16 @@ use std::time::Instant;
 
 use super::command_set::{CommandSet, Server};
 use super::faults::{Effect, Faults};
+use super::fences::Fences;
 use super::names::Names;
+use super::reservations_report::ReservationsReport;
 use super::runtime_attributes::RuntimeAttributes;
 use super::saved_keys::NamedKeys;
 use super::task::Task;
 use super::task_manager::TaskManager;
-use crate::device::{Attentions, Notice};
+use crate::device::Attentions;
 use crate::reservation::{Conflict, Persistent, Reservations};
-use crate::scsi::{Access, Failure, Result, Sense};
+use crate::scsi::{Access, Failure, Result, Sense, TargetPort};
 
 /// What decides on a unit's commands. It stays locked until an admitted command is in the task set
 /// or has had its effect, so that no reset or preemption comes between.
@@ -20,6 +22,9 @@ pub struct Admission {
     pub commands: CommandSet,
     pub reservations: Reservations,
     pub names: Names,
+    pub fences: Fences,
+    /// The target ports that some initiator reaches.
+    pub ports: Vec<TargetPort>,
     pub faults: Faults,
     pub runtime_attributes: RuntimeAttributes,
     pub attentions: Arc<Attentions>,
@@ -33,11 +38,16 @@ impl Admission {
         if let Ok((info, server)) = found {
             (task.name, task.server) = (Some(info.operation.name), server);
         }
+        task.access = self.commands.access(&task.cdb);
+        task.id.may_write = matches!(task.access, Access::Write | Access::WriteBlocks(_));
         self.check(task, tasks)?;
         self.runtime_attributes.note_command(task.id.nexus, &task.cdb);
         task.is_reserved = self.reservations.is_reserved();
-        found?.0.check_reserved_bits(&task.cdb)?;
-        match self.faults.strike(&task.initiator.name, task.cdb.opcode()) {
+        let (info, _) = found?;
+        info.check_reserved_bits(&task.cdb)?;
+        let effect = self.faults.strike(&task.initiator.name, &info.operation);
+        task.is_struck = effect.is_some();
+        match effect {
             Some(Effect::Busy) => return Err(Failure::Busy),
             Some(Effect::Sense(sense)) => return Err(sense.into()),
             Some(Effect::Delay(delay)) => task.held_until = Instant::now().checked_add(delay),
@@ -48,15 +58,15 @@ impl Admission {
 
     /// The part that holds only for the moment, and is repeated for a command that has had to wait.
     pub fn check(&self, task: &Task, tasks: &TaskManager) -> Result {
-        let (nexus, access) = (task.id.nexus, self.commands.access(&task.cdb));
+        let (nexus, access) = (task.id.nexus, &task.access);
         task.initiator.check_link(nexus)?;
         if self.is_closed {
             return Err(Sense::NO_SUCH_UNIT.into());
         }
-        if access == Access::Exempt {
+        if *access == Access::Exempt {
             return Ok(());
         }
-        let conflict = self.reservations.conflict(nexus, &access);
+        let conflict = self.reservations.conflict(nexus, access);
         if let Some(Conflict::Unit(party)) = conflict
             && self.reservations.rules.busy_before_conflict
             && tasks.inspect(|tasks| tasks.count_from(party.holder())) > 0
@@ -75,12 +85,8 @@ impl Admission {
         attention.map_or(Ok(()), |attention| Err(attention.into()))
     }
 
-    /// Tells those who follow the reservations of a change.
-    pub fn note_change(&mut self, before: &Reservations, tasks: &TaskManager) {
-        self.runtime_attributes.note_reservations(&self.reservations);
-        if before.is_reserved() && !self.reservations.is_reserved() {
-            tasks.notify(Notice::ReservationLost);
-        }
+    pub fn report(&self) -> ReservationsReport {
+        ReservationsReport::new(&self.reservations, &self.names, &self.fences)
     }
 
     /// Whose reservation is behind a conflict or a BUSY, for the trace.
@@ -88,11 +94,13 @@ impl Admission {
         if !matches!(outcome, Err(Failure::Conflict | Failure::Busy)) {
             return None;
         }
-        Some(match self.reservations.conflict(task.id.nexus, &self.commands.access(&task.cdb)) {
+        let cause = match self.reservations.conflict(task.id.nexus, &task.access) {
             Some(conflict) => self.names.describe(conflict, &self.reservations),
-            None if outcome == Err(Failure::Busy) => "an injected fault".to_owned(),
+            None if outcome == Err(Failure::Busy) => return None,
             None => format!("its key or claim does not fit; in force: {}", self.names.summarize(&self.reservations)),
-        })
+        };
+        let fence = self.fences.of(&task.initiator.name).map(|fence| format!("; fenced by {}", fence.by));
+        Some(cause + &fence.unwrap_or_default())
     }
 
     /// Keeps each registration with its name when the initiators, and so their IDs, change.

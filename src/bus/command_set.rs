@@ -1,10 +1,10 @@
 //! A logical unit's commands: those that every unit has and its device's, cut down to the model's.
 
 use crate::device::models::Profile;
-use crate::scsi::access::{EXEMPT, PERSISTENT, READ, RELEASE, RESERVE};
+use crate::scsi::access::{EXEMPT, INFORM, PERSISTENT, READ, RELEASE, RESERVE};
 use crate::scsi::spc::{
-    Inquiry, PersistentReserveIn, PersistentReserveOut, Release6, ReportLuns, ReportOpcodes, RequestSense, Reserve6,
-    Reserve10, ServiceAction12,
+    Inquiry, PersistentReserveIn, PersistentReserveOut, Release6, ReportLuns, ReportOpcodes, ReportPortGroups,
+    RequestSense, Reserve6, Reserve10, ServiceAction12,
 };
 use crate::scsi::ssc::{LegacyReadRuntimeAttribute, ReadRuntimeAttribute};
 use crate::scsi::{Access, Cdb, CdbHeader, CommandInfo, Failure, Operation, Result, Sense, op};
@@ -18,6 +18,7 @@ pub enum Server {
     ReportLuns,
     ReportOpcodes,
     ReportTaskManagement,
+    ReportPortGroups,
     ReadRuntimeAttribute,
     WriteRuntimeAttribute,
     Reserve,
@@ -46,6 +47,7 @@ const TABLE: &[(CommandInfo, Server)] = &[
     (CommandInfo::new::<ReportLuns>(op::REPORT_LUNS, EXEMPT), Server::ReportLuns),
     (CommandInfo::new::<ReportOpcodes>(op::REPORT_SUPPORTED_OPERATION_CODES, READ), Server::ReportOpcodes),
     (CommandInfo::new::<ServiceAction12>(op::REPORT_TASK_MANAGEMENT, READ), Server::ReportTaskManagement),
+    (CommandInfo::new::<ReportPortGroups>(op::REPORT_TARGET_PORT_GROUPS, INFORM), Server::ReportPortGroups),
     (CommandInfo::new::<ReadRuntimeAttribute>(op::READ_RUNTIME_ATTRIBUTE, EXEMPT), Server::ReadRuntimeAttribute),
     (
         CommandInfo::new::<LegacyReadRuntimeAttribute>(op::LEGACY_READ_RUNTIME_ATTRIBUTE, EXEMPT),
@@ -71,24 +73,32 @@ const TABLE: &[(CommandInfo, Server)] = &[
     persistent_out(op::REGISTER_AND_MOVE),
 ];
 
-/// Sorted by opcode and service action.
-pub struct CommandSet(Vec<(CommandInfo, Server)>);
+pub struct CommandSet {
+    /// Sorted by opcode and service action.
+    rows: Vec<(CommandInfo, Server)>,
+    /// A single port is in no group.
+    pub is_multiport: bool,
+}
 
 impl CommandSet {
     pub fn new(profile: &Profile, of_device: Vec<CommandInfo>) -> Self {
         let all = TABLE.iter().copied().chain(of_device.into_iter().map(|info| (info, Server::Device)));
         let mut rows: Vec<_> = all.filter(|(info, _)| profile.has(info.operation)).collect();
         rows.sort_by_key(|(info, _)| (info.operation.code, info.operation.action));
-        Self(rows)
+        Self { rows, is_multiport: false }
+    }
+
+    fn offered(&self, first: usize) -> impl Iterator<Item = &(CommandInfo, Server)> {
+        self.rows[first..].iter().filter(|(_, server)| self.is_multiport || *server != Server::ReportPortGroups)
     }
 
     pub fn all(&self) -> impl Iterator<Item = &CommandInfo> {
-        self.0.iter().map(|(info, _)| info)
+        self.offered(0).map(|(info, _)| info)
     }
 
     pub fn with_code(&self, code: u8) -> impl Iterator<Item = &(CommandInfo, Server)> {
-        let first = self.0.partition_point(|(info, _)| info.operation.code < code);
-        self.0[first..].iter().take_while(move |(info, _)| info.operation.code == code)
+        let first = self.rows.partition_point(|(info, _)| info.operation.code < code);
+        self.offered(first).take_while(move |(info, _)| info.operation.code == code)
     }
 
     pub fn find(&self, cdb: &Cdb) -> Result<&(CommandInfo, Server)> {

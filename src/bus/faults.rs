@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::media::Name;
-use crate::scsi::Sense;
+use crate::scsi::{Operation, Sense};
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Effect {
@@ -15,9 +15,41 @@ pub enum Effect {
     Busy,
 }
 
+/// The commands that a fault strikes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Target {
+    Opcode(u8),
+    Name(String),
+}
+
+impl Target {
+    /// A name is that of the trace, or the part before or after its comma, or that without the size of the CDB.
+    /// Letter case, spaces and punctuation do not matter.
+    pub fn matches(&self, operation: &Operation) -> bool {
+        let letters = |text: &str| text.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "");
+        match self {
+            Self::Opcode(code) => *code == operation.code,
+            Self::Name(name) => {
+                let mut forms =
+                    operation.name.split(", ").chain([operation.name]).chain(operation.name.split('(').take(1));
+                forms.any(|form| letters(form) == letters(name))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Opcode(code) => write!(f, "{code:02X}"),
+            Self::Name(name) => write!(f, "'{name}'"),
+        }
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fault {
-    pub opcode: u8,
+    pub on: Target,
     pub effect: Effect,
     /// `None` strikes every VM.
     pub vm: Option<Name>,
@@ -27,7 +59,7 @@ pub struct Fault {
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "--on {:02X} ", self.opcode)?;
+        write!(f, "--on {} ", self.on)?;
         match self.effect {
             Effect::Delay(delay) => write!(f, "--delay {delay:?}"),
             Effect::Sense(sense) => write!(f, "--sense {sense}"),
@@ -43,8 +75,9 @@ pub struct Faults(pub Vec<Fault>);
 
 impl Faults {
     /// The effect of the oldest fault that applies, which is then counted down.
-    pub fn strike(&mut self, vm: &Name, opcode: u8) -> Option<Effect> {
-        let applies = |fault: &&mut Fault| fault.opcode == opcode && fault.vm.as_ref().is_none_or(|only| only == vm);
+    pub fn strike(&mut self, vm: &Name, operation: &Operation) -> Option<Effect> {
+        let applies =
+            |fault: &&mut Fault| fault.on.matches(operation) && fault.vm.as_ref().is_none_or(|only| only == vm);
         let fault = self.0.iter_mut().find(applies)?;
         fault.times = fault.times.map(|times| times.saturating_sub(1));
         let effect = fault.effect;

@@ -1,10 +1,14 @@
 //! The machines on the bus, and their paths to it.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
+use parking_lot::{Condvar, Mutex};
+use serde::Deserialize;
 
+use super::event::{Event, EventKind};
+use super::life::Life;
+use super::names::Names;
 use crate::media::Name;
 use crate::scsi::{Failure, InitiatorId, Nexus, Result, TargetPort};
 
@@ -40,18 +44,6 @@ impl Departure {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum InitiatorState {
-    #[default]
-    Absent,
-    /// The machine is there, and no driver is.
-    Connected,
-    Running,
-    /// Paused, or on its way to a reset.
-    Stopped,
-}
-
 /// A VM or a host. It has a name and one life, however many paths it has.
 pub struct Initiator {
     pub name: Name,
@@ -59,7 +51,8 @@ pub struct Initiator {
     pub on_reset: Policy,
     pub on_power_off: Policy,
     pub paths: Vec<Path>,
-    pub state: Mutex<InitiatorState>,
+    pub life: Mutex<Life>,
+    pub life_changed: Condvar,
     /// How often it has caused each policy's event.
     pub caused: Mutex<[u64; 3]>,
 }
@@ -86,7 +79,14 @@ impl Initiator {
         let path =
             |port: &TargetPort| Path { nexus: Nexus { initiator: id, port: *port }, link_up: AtomicBool::new(true) };
         let paths = ports.iter().map(path).collect();
-        Self { name, id, on_reset, on_power_off, paths, state: Mutex::default(), caused: Mutex::default() }
+        let (life, (life_changed, caused)) = (Mutex::new(Life::new(ports)), Default::default());
+        Self { name, id, on_reset, on_power_off, paths, life, life_changed, caused }
+    }
+
+    /// Something that it has done, over one path or all.
+    pub fn event(&self, kind: EventKind, port: Option<TargetPort>, text: String) -> Event {
+        let path = port.filter(|_| self.paths.len() > 1).map(|port| port.0);
+        Event { path, ..Event::new(kind, Some(&self.name), None, text) }
     }
 
     pub fn nexuses(&self) -> impl Iterator<Item = Nexus> {
@@ -112,5 +112,11 @@ impl Initiator {
 
     pub fn count(&self, policy: Policy) {
         self.caused.lock()[policy as usize] += 1;
+    }
+}
+
+impl From<&[Arc<Initiator>]> for Names {
+    fn from(initiators: &[Arc<Initiator>]) -> Self {
+        Self(initiators.iter().map(|initiator| (initiator.id, initiator.name.clone())).collect())
     }
 }

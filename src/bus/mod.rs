@@ -1,14 +1,20 @@
 //! The shared bus: nexuses, addressing, admission, task sets, resets, faults and the event stream.
 
 mod admission;
+mod changes;
 mod command_set;
+mod event;
 mod events;
 mod faults;
+mod fences;
 mod initiator;
+mod life;
 mod names;
+mod preventers;
 mod primary;
 mod report;
 mod reservation_commands;
+mod reservations_report;
 mod router;
 mod runtime_attributes;
 mod saved_keys;
@@ -20,10 +26,15 @@ mod task_set;
 mod tests;
 mod unit;
 
-pub use events::{Event, EventKind, Filter};
-pub use faults::{Effect, Fault};
-pub use initiator::{Departure, Initiator, InitiatorState, Policy};
-pub use report::{BusReport, DeviceReport, VmReport};
+pub use event::{Cause, Change, Event, EventKind, Turn, subject};
+pub use events::Filter;
+pub use faults::{Effect, Fault, Target};
+pub use fences::FenceReport;
+pub use initiator::{Departure, Initiator, Policy};
+pub use life::InitiatorState;
+pub use names::with_path;
+pub use report::{BusReport, DeviceReport, PathReport, VmReport};
+pub use reservations_report::ReservationsReport;
 pub use router::{Bus, Topology};
 pub use session::{Function, LifecycleEvent, Session};
 pub use task::Request;

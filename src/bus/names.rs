@@ -1,31 +1,33 @@
 //! Reservations in words, with their holders by name.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::initiator::Initiator;
 use crate::media::Name;
 use crate::reservation::{Conflict, Party, Reservations};
-use crate::scsi::{InitiatorId, Nexus, TargetPort};
+use crate::scsi::{Access, InitiatorId, Nexus, TargetPort};
 
 /// The initiators on the bus, and those that have left it with a key still registered.
 #[derive(Clone, Default)]
 pub struct Names(pub BTreeMap<InitiatorId, Name>);
 
-impl From<&[Arc<Initiator>]> for Names {
-    fn from(initiators: &[Arc<Initiator>]) -> Self {
-        Self(initiators.iter().map(|initiator| (initiator.id, initiator.name.clone())).collect())
-    }
-}
-
 impl Names {
-    /// A third party need not be on the bus. The first target port goes without saying.
+    /// A third party need not be on the bus.
+    pub fn initiator(&self, id: InitiatorId) -> String {
+        self.0.get(&id).map_or_else(|| format!("ID {}", id.0), Name::to_string)
+    }
+
     pub fn of(&self, Nexus { initiator, port }: Nexus) -> String {
-        let name = self.0.get(&initiator).map_or_else(|| format!("ID {}", initiator.0), Name::to_string);
-        if port == TargetPort::FIRST { name } else { format!("{name}:{}", port.0) }
+        with_path(&self.initiator(initiator), further_path(port))
+    }
+
+    /// Those who may write over some path. `None` while the unit is not reserved as a whole.
+    pub fn writers(&self, reservations: &Reservations) -> Option<BTreeSet<String>> {
+        let insiders = reservations.holders().into_iter().chain(reservations.persistent.keys.keys().copied());
+        let writers = insiders.filter(|nexus| reservations.conflict(*nexus, &Access::Write).is_none());
+        reservations.is_reserved().then(|| writers.map(|nexus| self.initiator(nexus.initiator)).collect())
     }
 
     /// Undoes `of`. A name that is not known gets an ID that no initiator has.
@@ -38,7 +40,8 @@ impl Names {
     }
 
     pub fn party(&self, party: Party) -> PartyReport {
-        PartyReport { holder: self.of(party.holder()), maker: self.of(party.maker) }
+        let [holder, maker] = [party.holder(), party.maker].map(|nexus| self.initiator(nexus.initiator));
+        PartyReport { holder, maker, path: further_path(party.maker.port) }
     }
 
     pub fn describe(&self, conflict: Conflict, reservations: &Reservations) -> String {
@@ -67,6 +70,15 @@ impl Names {
     }
 }
 
+/// The first path goes without saying.
+pub fn further_path(port: TargetPort) -> Option<u16> {
+    (port != TargetPort::FIRST).then_some(port.0)
+}
+
+pub fn with_path(name: &str, path: Option<u16>) -> String {
+    path.map_or_else(|| name.to_owned(), |path| format!("{name}:{path}"))
+}
+
 pub fn split_port(text: &str) -> Option<(Name, TargetPort)> {
     match text.split_once(':') {
         Some((name, port)) => Some((name.parse().ok()?, TargetPort(port.parse().ok()?))),
@@ -75,17 +87,20 @@ pub fn split_port(text: &str) -> Option<(Name, TargetPort)> {
 }
 
 /// The field names are the documented JSON.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PartyReport {
     pub holder: String,
     pub maker: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<u16>,
 }
 
 impl fmt::Display for PartyReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.maker == self.holder {
-            true => write!(f, "by {}", self.maker),
-            false => write!(f, "by {} for {}", self.maker, self.holder),
+        let [maker, holder] = [&self.maker, &self.holder].map(|name| with_path(name, self.path));
+        match maker == holder {
+            true => write!(f, "by {maker}"),
+            false => write!(f, "by {maker} for {holder}"),
         }
     }
 }

@@ -1,15 +1,17 @@
 //! The state of the bus, for `status`. The field names are the documented JSON.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::admission::Admission;
-use super::initiator::{Initiator, InitiatorState};
-use super::names::PartyReport;
-use super::router::Bus;
+use super::events::Subscription;
+use super::initiator::{Initiator, Path};
+use super::life::InitiatorState;
+use super::reservations_report::ReservationsReport;
+use super::router::{Bus, Topology};
 use super::unit::{LogicalUnit, UnitSettings};
 use crate::device::Report;
 use crate::media::Name;
-use crate::reservation::Reservations;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct BusReport {
@@ -23,9 +25,17 @@ pub struct VmReport {
     pub id: u64,
     pub state: InitiatorState,
     pub link: String,
+    pub paths: Vec<PathReport>,
     pub hard_resets: u64,
     pub nexus_losses: u64,
     pub power_cycles: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PathReport {
+    pub path: u16,
+    pub state: InitiatorState,
+    pub link: String,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,60 +46,55 @@ pub struct DeviceReport {
     pub lun: u16,
     pub serial: String,
     pub commands: usize,
-    pub reservation: Option<PartyReport>,
-    pub extents: Vec<ExtentReport>,
-    pub persistent: PersistentReport,
+    #[serde(flatten)]
+    pub reservations: ReservationsReport,
+    pub prevented_by: Vec<String>,
+    pub faults: Vec<String>,
+    pub injected_alerts: Vec<u8>,
     #[serde(flatten)]
     pub device: Report,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
-pub struct ExtentReport {
-    #[serde(flatten)]
-    pub party: PartyReport,
-    pub number: u8,
-    #[serde(rename = "type")]
-    pub sharing: u8,
-    pub first: u64,
-    pub blocks: u64,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub struct PersistentReport {
-    pub generation: u32,
-    pub aptpl: bool,
-    #[serde(rename = "type")]
-    pub kind: Option<u8>,
-    pub type_name: Option<String>,
-    pub holder: Option<String>,
-    pub keys: Vec<KeyReport>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub struct KeyReport {
-    pub vm: String,
-    /// In hexadecimal, because not every JSON reader keeps 64 bits of a number.
-    pub key: String,
-}
-
 impl Bus {
     pub fn report(&self) -> BusReport {
+        report_bus(&self.topology())
+    }
+
+    /// The state, and every event after it. No reservation changes in between.
+    pub fn start_recording(&self) -> (BusReport, Arc<Subscription>) {
         let topology = self.topology();
-        BusReport {
-            vms: topology.initiators.iter().map(|vm| report_vm(vm)).collect(),
-            devices: topology.units().map(report_unit).collect(),
-        }
+        let mut report = report_bus(&topology);
+        let admissions: Vec<_> = topology.units().map(|unit| unit.admission.lock()).collect();
+        report
+            .devices
+            .iter_mut()
+            .zip(&admissions)
+            .for_each(|(device, admission)| device.reservations = admission.report());
+        (report, self.events.subscribe(None))
+    }
+}
+
+fn report_bus(topology: &Topology) -> BusReport {
+    BusReport {
+        vms: topology.initiators.iter().map(|vm| report_vm(vm)).collect(),
+        devices: topology.units().map(report_unit).collect(),
     }
 }
 
 fn report_vm(vm: &Initiator) -> VmReport {
-    let state = *vm.state.lock();
+    let link = |is_up: bool| if is_up { "up" } else { "down" }.to_owned();
+    let report_path = |path: &Path| {
+        let port = path.nexus.port;
+        PathReport { path: port.0, state: vm.life.lock().state_of(port), link: link(path.is_up()) }
+    };
+    let state = vm.life.lock().state();
     let [hard_resets, nexus_losses, power_cycles] = *vm.caused.lock();
     VmReport {
         name: vm.name.clone(),
         id: vm.id.0,
         state,
-        link: if vm.is_linked() { "up" } else { "down" }.to_owned(),
+        link: link(vm.is_linked()),
+        paths: vm.paths.iter().map(report_path).collect(),
         hard_resets,
         nexus_losses,
         power_cycles,
@@ -98,16 +103,12 @@ fn report_vm(vm: &Initiator) -> VmReport {
 
 fn report_unit(unit: &LogicalUnit) -> DeviceReport {
     let commands = unit.tasks.inspect(|tasks| tasks.all().count());
-    let device = unit.device().report();
-    let Admission { reservations: Reservations { classic, persistent, .. }, names, .. } = &*unit.admission.lock();
+    let (device, injected_alerts) = {
+        let mut device = unit.device();
+        (device.report(), device.alerts().map(|alerts| alerts.injected()).unwrap_or_default())
+    };
     let UnitSettings { name, address, identity, .. } = &unit.settings;
-    let extents = classic.extents.iter().map(|extent| ExtentReport {
-        party: names.party(extent.party),
-        number: extent.number,
-        sharing: extent.sharing as u8,
-        first: extent.blocks.start,
-        blocks: extent.blocks.end - extent.blocks.start,
-    });
+    let admission = unit.admission.lock();
     DeviceReport {
         name: name.clone(),
         model: identity.profile.name.to_owned(),
@@ -115,20 +116,10 @@ fn report_unit(unit: &LogicalUnit) -> DeviceReport {
         lun: address.lun,
         serial: identity.serial.clone(),
         commands,
-        reservation: classic.unit.map(|party| names.party(party)),
-        extents: extents.collect(),
-        persistent: PersistentReport {
-            generation: persistent.generation,
-            aptpl: persistent.aptpl,
-            kind: persistent.reservation.map(|held| held.kind as u8),
-            type_name: persistent.reservation.map(|held| held.kind.name().to_owned()),
-            holder: persistent.reservation.and_then(|held| Some(names.of(held.holder?))),
-            keys: persistent
-                .keys
-                .iter()
-                .map(|(nexus, key)| KeyReport { vm: names.of(*nexus), key: format!("{key:#x}") })
-                .collect(),
-        },
+        reservations: admission.report(),
+        prevented_by: unit.tasks.preventers.names(),
+        faults: admission.faults.0.iter().map(ToString::to_string).collect(),
+        injected_alerts,
         device,
     }
 }

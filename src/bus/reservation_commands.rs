@@ -5,14 +5,15 @@ use std::sync::atomic::AtomicBool;
 use parking_lot::{Mutex, MutexGuard};
 
 use super::admission::Admission;
-use super::events::{EventKind, UnitEvents};
+use super::event::{Cause, Event, EventKind};
+use super::events::UnitEvents;
 use super::saved_keys::{NamedKeys, SavedKeys};
 use super::task::Task;
 use super::task_manager::TaskManager;
 use crate::device::Notice;
 use crate::reservation::{Effects, Persistent, PersistentRequest, Reservations, ReserveRequest};
 use crate::scsi::spc::{PersistentReserveIn, PersistentReserveOut, Reserve6};
-use crate::scsi::{Failure, Result, Sense};
+use crate::scsi::{Failure, Nexus, Result, Sense, op};
 
 /// One admitted command, with what it may need of its unit.
 pub struct ReservationCommand<'a, 'unit> {
@@ -38,12 +39,12 @@ impl ReservationCommand<'_, '_> {
                 tasks.device().drive().map_or(Ok(()), |drive| drive.flush_for_reserve(nexus, third_party))
             })?;
         }
-        self.change(|reservations| reservations.reserve(request))
+        self.change(&[], |reservations| reservations.reserve(request))
     }
 
     pub fn release(&mut self) -> Result {
         let request = self.reserve_request()?;
-        self.change(|reservations| reservations.classic.release(&request));
+        self.change(&[], |reservations| reservations.classic.release(&request));
         Ok(())
     }
 
@@ -90,17 +91,51 @@ impl ReservationCommand<'_, '_> {
         ReserveRequest::parse(self.task.id.nexus, &cdb, &self.parameters(length)?, capacity)
     }
 
-    /// Makes a change to the reservations, and records it if it is one.
-    fn change<T>(&mut self, change: impl FnOnce(&mut Reservations) -> T) -> T {
-        let Admission { reservations, names, .. } = &mut **self.admission;
-        let before = reservations.clone();
-        let outcome = change(reservations);
-        if (&reservations.classic, &reservations.persistent) != (&before.classic, &before.persistent) {
-            let text = format!("{}; now {}", self.task.name.unwrap_or_default(), names.summarize(reservations));
-            self.events.record(EventKind::Reservation, &self.task.initiator.name, text);
-            self.admission.note_change(&before, self.tasks);
+    fn cause(&self) -> Cause {
+        match &self.task.cdb {
+            cdb if op::REGISTER.matches(cdb) || op::REGISTER_AND_IGNORE.matches(cdb) => Cause::Register,
+            cdb if op::PREEMPT.matches(cdb) => Cause::Preempt,
+            cdb if op::PREEMPT_AND_ABORT.matches(cdb) => Cause::PreemptAndAbort,
+            _ => Cause::OtherCommand,
+        }
+    }
+
+    /// Makes a change to the reservations, and tells of it if it is one.
+    fn change<T>(&mut self, victims: &[Nexus], change: impl FnOnce(&mut Reservations) -> T) -> T {
+        let (cause, admission) = (self.cause(), &mut **self.admission);
+        let before = admission.reservations.clone();
+        let outcome = change(&mut admission.reservations);
+        let after = &admission.reservations;
+        if (&after.classic, &after.persistent) != (&before.classic, &before.persistent) {
+            let now = format!("now {}", admission.names.summarize(after));
+            let victims = admission.note_preemption(victims, self.task.id.nexus);
+            let fence = (!victims.is_empty()).then(|| format!("fenced {}", victims.join(" and ")));
+            let remarks = admission.note_change(&before, cause, &self.events.device, self.tasks);
+            self.tell(cause, victims, fence.into_iter().chain([now]).chain(remarks));
         }
         outcome
+    }
+
+    /// Whoever loses a race of two fences ends up here.
+    fn tell_refusal(&mut self, key: u64) {
+        let (Admission { reservations, names, fences, .. }, sender) =
+            (&mut **self.admission, &self.task.initiator.name);
+        let owners = reservations.persistent.keys.iter().filter(|(_, held)| **held == key);
+        let owners: Vec<String> = owners.map(|(nexus, _)| names.of(*nexus)).collect();
+        let aim =
+            format!("key {key:#x} of {}", if owners.is_empty() { "nobody".to_owned() } else { owners.join(" and ") });
+        fences.note_counter_fence(sender);
+        let words = match fences.of(sender) {
+            Some(fence) => format!("refused a counter-fence against {aim}: {} has fenced {sender}", fence.by),
+            None => format!("refused against {aim}"),
+        };
+        self.tell(Cause::RefusedPreempt, Vec::new(), [words].into_iter());
+    }
+
+    fn tell(&self, cause: Cause, victims: Vec<String>, words: impl Iterator<Item = String>) {
+        let text = words.fold(self.task.name.unwrap_or_default().to_owned(), |text, more| format!("{text}; {more}"));
+        let event = self.task.event(EventKind::Reservation, self.events, text);
+        self.events.all.publish(Event { change: self.admission.change(cause, victims), ..event });
     }
 
     /// Lets other commands pass meanwhile, so this one has to be checked again.
@@ -115,7 +150,13 @@ impl ReservationCommand<'_, '_> {
         let (saved_keys, device) = (self.saved_keys, &self.events.device);
         let mut file = self.wait_unlocked(|| Ok(saved_keys.lock()))?;
         let before = self.admission.reservations.persistent.clone();
-        let (after, effects) = before.after(request, &self.admission.reservations.rules.persistent)?;
+        let decided = before.after(request, &self.admission.reservations.rules.persistent);
+        if decided.as_ref().err() == Some(&Failure::Conflict)
+            && matches!(self.cause(), Cause::Preempt | Cause::PreemptAndAbort)
+        {
+            self.tell_refusal(request.other_key);
+        }
+        let (after, effects) = decided?;
         if before.aptpl || after.aptpl {
             let names = self.admission.names.clone();
             let mut save = |state: &Persistent| {
@@ -132,7 +173,7 @@ impl ReservationCommand<'_, '_> {
                 return Err(failure);
             }
         }
-        self.change(|reservations| reservations.persistent = after);
+        self.change(&effects.victims, |reservations| reservations.persistent = after);
         Ok(effects)
     }
 }

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 
-use super::events::{EventKind, Events};
+use super::event::{Event, EventKind, Turn};
+use super::events::Events;
 use super::initiator::{Initiator, Policy};
 use super::names::Names;
 use super::primary::Lun;
-use super::unit::{Address, LogicalUnit};
+use super::unit::{Address, Aftermath, LogicalUnit};
 use crate::device::{Notice, Reset};
 use crate::scsi::spc::DeviceType;
-use crate::scsi::{Result, Sense};
+use crate::scsi::{Nexus, Result, Sense, TargetPort};
 
 /// What is on the bus at one moment. A change makes a new one, so commands are routed without a lock.
 #[derive(Clone, Default)]
@@ -102,12 +103,15 @@ impl Bus {
         cause: &str,
     ) {
         let units: Vec<&LogicalUnit> = units.into_iter().collect();
-        let cleared: Vec<String> =
-            units.iter().flat_map(|unit| resets.iter().flat_map(|reset| unit.begin_reset(*reset))).collect();
-        let text = match cleared.is_empty() {
-            true => cause.to_owned(),
-            false => format!("{cause}; cleared {}", cleared.join(", ")),
-        };
+        let (mut all, because) =
+            (Aftermath::default(), by.map_or_else(String::new, |by| format!("{}: ", by.name)) + cause);
+        for one in units.iter().flat_map(|unit| resets.iter().map(|reset| unit.begin_reset(*reset, &because))) {
+            all.cleared.extend(one.cleared);
+            all.opened_fences.extend(one.opened_fences);
+        }
+        let cleared = (!all.cleared.is_empty()).then(|| format!("cleared {}", all.cleared.join(", ")));
+        let text =
+            cleared.into_iter().chain(all.opened_fences).fold(cause.to_owned(), |text, more| format!("{text}; {more}"));
         let device = (units.len() == 1 && resets != [Reset::Hard]).then(|| units[0].name());
         self.events.record(EventKind::Lifecycle, by.map(|initiator| &initiator.name), device, text);
         units.iter().for_each(|unit| unit.tasks.wait_for_aborts());
@@ -130,12 +134,38 @@ impl Bus {
         }
     }
 
-    /// Cuts or restores all of an initiator's paths.
-    pub fn set_link(&self, initiator: &Initiator, up: bool) {
-        match initiator.paths.iter().filter(|path| path.set_link(up)).count() {
-            0 => {}
-            _ if up => self.events.record(EventKind::Lifecycle, Some(&initiator.name), None, "link up".to_owned()),
-            _ => self.apply(initiator, Policy::NexusLoss, "link down"),
+    /// One of several paths is gone, and the initiator lives on.
+    pub(super) fn lose_path(&self, initiator: &Initiator, nexus: Nexus, because: &str) {
+        let cause = format!("{because} on path {}: nexus loss", nexus.port.0);
+        self.reset(self.topology().units(), &[Reset::NexusLoss(nexus)], Some(initiator), &cause);
+        initiator.count(Policy::NexusLoss);
+    }
+
+    pub(super) fn note_turn(&self, initiator: &Initiator, turn: Turn, words: &str) {
+        self.events
+            .note(|| Event { life: Some(turn), ..initiator.event(EventKind::Lifecycle, None, words.to_owned()) });
+    }
+
+    /// Whatever ran on the initiator is gone.
+    pub(super) fn note_boot(&self, initiator: &Initiator) {
+        self.notify_all(Notice::Booted(initiator.id));
+        self.topology().units().for_each(|unit| unit.admission.lock().fences.note_boot(&initiator.name));
+        self.note_turn(initiator, Turn::Booted, "starts afresh");
+    }
+
+    /// Cuts or restores one of an initiator's paths, or all.
+    pub fn set_link(&self, initiator: &Initiator, only: Option<TargetPort>, up: bool) {
+        let named = initiator.paths.iter().filter(|path| only.is_none_or(|port| port == path.nexus.port));
+        let Some(changed) = named.filter(|path| path.set_link(up)).last() else { return };
+        if up {
+            return self.events.publish(initiator.event(EventKind::Lifecycle, only, "link up".to_owned()));
+        }
+        if !initiator.is_linked() {
+            self.note_turn(initiator, Turn::Lost, "has no link left");
+        }
+        match only.filter(|_| initiator.paths.len() > 1) {
+            Some(_) => self.lose_path(initiator, changed.nexus, "link down"),
+            None => self.apply(initiator, Policy::NexusLoss, "link down"),
         }
     }
 
@@ -172,7 +202,7 @@ impl Bus {
     pub fn remove_initiator(&self, initiator: &Initiator) {
         initiator.paths.iter().for_each(|path| _ = path.set_link(false));
         self.apply(initiator, Policy::NexusLoss, "removed");
-        self.notify_all(Notice::Booted(initiator.id));
+        self.note_boot(initiator);
         self.change(|topology| {
             topology.initiators.retain(|other| other.id != initiator.id);
             topology.announce_initiators();

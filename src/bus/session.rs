@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
 
-use super::events::EventKind;
-use super::initiator::{Departure, Initiator, InitiatorState};
+use super::event::{EventKind, Turn};
+use super::initiator::{Departure, Initiator};
+use super::life::{InitiatorState, Scope};
 use super::primary::answer_for_absent_unit;
 use super::router::{Bus, Topology};
 use super::task::{Request, Task, TaskId};
@@ -12,6 +15,10 @@ use super::unit::Address;
 use crate::device::{Notice, Reset};
 use crate::media::Name;
 use crate::scsi::{Failure, Nexus, Result, Sense, TargetPort};
+
+/// How long the other paths have to show that one path's departure is that of the whole initiator.
+const FOLLOWING_TIME: Duration = Duration::from_secs(1);
+const ADAPTER_STOPPED: &str = "adapter stopped";
 
 /// SAM-5, "Task management functions". A tag names one of the sender's tasks, and `None` all of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -140,31 +147,71 @@ impl Session {
 
     pub fn report(&self, event: LifecycleEvent) {
         use LifecycleEvent::*;
-        let Self { bus, initiator, .. } = self;
-        let say = |text: &str| bus.events.record(EventKind::Lifecycle, Some(&initiator.name), None, text.to_owned());
+        let (Self { bus, initiator, .. }, port) = (self, self.nexus.port);
+        let say = |text: &str| bus.events.publish(initiator.event(EventKind::Lifecycle, Some(port), text.to_owned()));
+        let life = || initiator.life.lock();
         if !matches!(event, State(_)) {
             self.may_scan.store(event == DriverStarted, Ordering::SeqCst);
         }
-        match &event {
+        if matches!(event, Booted | DriverStarted | Rejoined | State(InitiatorState::Running)) && life().settle(port) {
+            initiator.life_changed.notify_all();
+            bus.lose_path(initiator, self.nexus, ADAPTER_STOPPED);
+        }
+        match event {
             Connected => say("connected"),
-            State(state) => *initiator.state.lock() = *state,
-            Booted | DriverStarted | RejoinedAgain => {}
-            Rejoined => say("was running before it connected, so it must position a tape before writing"),
-            Departed(departure) => bus.apply(initiator, initiator.policy(*departure), departure.words()),
-            Explained(departure) => log::info!(target: &initiator.name, "{}: {}", initiator.name, departure.words()),
+            State(state) if life().set_state(port, state) => bus.note_turn(initiator, Turn::Lost, "stops running"),
+            Booted if life().boots(port) => bus.note_boot(initiator),
+            Rejoined | RejoinedAgain => {
+                if event == Rejoined {
+                    say("was running before it connected, so it must position a tape before writing");
+                }
+                life().rejoin();
+                bus.notify_all(Notice::Rejoined(initiator.id));
+            }
+            Departed(departure) => self.depart(departure),
+            Explained(departure) if life().explain() => {
+                log::info!(target: &initiator.name, "{}: {}", initiator.name, departure.words());
+                if departure == Departure::PowerOff {
+                    bus.note_boot(initiator);
+                }
+            }
             Disconnected(None) => say("disconnected"),
             Disconnected(Some(fault)) => say(&format!("connection ended: {fault}")),
             CutOffAgain => bus.topology().units().for_each(|unit| {
-                unit.begin_reset(Reset::NexusLoss(self.nexus));
+                unit.begin_reset(Reset::NexusLoss(self.nexus), Departure::CutOff.words());
                 unit.tasks.wait_for_aborts();
             }),
+            State(_) | Booted | DriverStarted | Explained(_) => {}
         }
-        match event {
-            Rejoined | RejoinedAgain => bus.notify_all(Notice::Rejoined(initiator.id)),
-            Booted | Departed(Departure::PowerOff) | Explained(Departure::PowerOff) => {
-                bus.notify_all(Notice::Booted(initiator.id))
+    }
+
+    fn depart(&self, departure: Departure) {
+        let (bus, initiator, nexus) = (self.bus.clone(), self.initiator.clone(), self.nexus);
+        let scope = initiator.life.lock().depart(nexus.port);
+        initiator.life_changed.notify_all();
+        match scope {
+            Scope::Initiator => {
+                bus.apply(&initiator, initiator.policy(departure), departure.words());
+                if departure == Departure::PowerOff {
+                    bus.note_boot(&initiator);
+                }
             }
-            _ => {}
+            Scope::AlreadyDelivered => {}
+            // Not on this thread: QEMU resets the next adapter only when this one has answered.
+            Scope::Undecided => {
+                _ = thread::Builder::new().name(self.name().to_string()).spawn(move || {
+                    let mut life = initiator.life.lock();
+                    initiator.life_changed.wait_while_for(
+                        &mut life,
+                        |life| life.is_undecided(nexus.port),
+                        FOLLOWING_TIME,
+                    );
+                    if life.is_undecided(nexus.port) && life.settle(nexus.port) {
+                        drop(life);
+                        bus.lose_path(&initiator, nexus, ADAPTER_STOPPED);
+                    }
+                });
+            }
         }
     }
 }

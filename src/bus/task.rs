@@ -5,9 +5,11 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use super::command_set::Server;
-use super::events::{Event, UnitEvents};
+use super::event::{Event, EventKind};
+use super::events::UnitEvents;
 use super::initiator::Initiator;
-use crate::scsi::{Cdb, Command, Nexus, Result, Transfer};
+use crate::device::Activity;
+use crate::scsi::{Access, Cdb, Command, Nexus, Result, Transfer};
 
 /// A command as the transport delivers it.
 pub trait Request: Send {
@@ -27,15 +29,21 @@ pub struct Task {
     /// What its unit makes of it. Without a name it is never admitted.
     pub name: Option<&'static str>,
     pub server: Server,
+    pub access: Access,
     pub is_reserved: bool,
+    /// An injected fault has struck it.
+    pub is_struck: bool,
     /// An injected delay.
     pub held_until: Option<Instant>,
+    pub activity: Option<Activity>,
 }
 
 impl Task {
     pub fn new(initiator: Arc<Initiator>, nexus: Nexus, request: Box<dyn Request>) -> Self {
-        let (id, cdb) = (TaskId { nexus, tag: request.tag() }, request.cdb());
-        Self { initiator, id, cdb, request, name: None, server: Server::Device, is_reserved: false, held_until: None }
+        let (id, cdb) = (TaskId { nexus, tag: request.tag(), may_write: false }, request.cdb());
+        let (name, is_reserved, is_struck, held_until, activity) = Default::default();
+        let (server, access) = (Server::Device, Access::Write);
+        Self { initiator, id, cdb, request, name, server, access, is_reserved, is_struck, held_until, activity }
     }
 
     pub fn command<'a>(&'a mut self, aborted: &'a AtomicBool) -> Command<'a> {
@@ -48,11 +56,19 @@ impl Task {
         }
     }
 
+    /// Something that this task has caused.
+    pub fn event(&self, kind: EventKind, events: &UnitEvents, text: String) -> Event {
+        Event { device: Some(events.device.clone()), ..self.initiator.event(kind, Some(self.id.nexus.port), text) }
+    }
+
     /// `reason` tells a reader of the trace why it failed.
     pub fn finish(self, events: &UnitEvents, outcome: Result, reason: Option<String>) {
-        events
-            .all
-            .trace(|| Event::command(&self.initiator.name, &events.device, &self.cdb, self.name, outcome, reason));
+        events.all.trace(|| {
+            let fault = if self.held_until.is_some() { "delayed by an injected fault" } else { "an injected fault" };
+            let reason = reason.or(self.is_struck.then(|| fault.to_owned()));
+            let event = Event { medium: self.activity, ..self.event(EventKind::Command, events, String::new()) };
+            event.with_command(&self.cdb, self.name, outcome, reason)
+        });
         self.request.complete(outcome);
     }
 }
@@ -62,6 +78,7 @@ impl Task {
 pub struct TaskId {
     pub nexus: Nexus,
     pub tag: u64,
+    pub may_write: bool,
 }
 
 impl TaskId {

@@ -14,10 +14,11 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::command_set::Server;
 use super::events::UnitEvents;
+use super::preventers::Preventers;
 use super::task::{Task, TaskId};
 use super::task_set::{Next, TaskSet};
 use crate::device::{Attentions, DeviceGuard, DeviceServer, Notice};
-use crate::scsi::{Failure, Sense};
+use crate::scsi::{Failure, Sense, op};
 
 /// The most commands that one nexus can have in one task set.
 const MAX_TASKS: usize = 128;
@@ -34,6 +35,7 @@ pub struct TaskManager {
     /// Tells the executing command that it is aborted.
     aborted: AtomicBool,
     attentions: Arc<Attentions>,
+    pub preventers: Preventers,
     events: UnitEvents,
 }
 
@@ -48,7 +50,8 @@ impl TaskManager {
     pub fn new(device: DeviceServer, attentions: Arc<Attentions>, events: UnitEvents) -> Self {
         let tasks = TaskSet::new(!matches!(device, DeviceServer::Disk(_)));
         let queue = Mutex::new(Queue { tasks, notices: VecDeque::new(), has_runner: false });
-        Self { device, queue, queue_changed: Condvar::new(), aborted: AtomicBool::new(false), attentions, events }
+        let (queue_changed, aborted, preventers) = Default::default();
+        Self { device, queue, queue_changed, aborted, attentions, preventers, events }
     }
 
     pub fn inspect<T>(&self, look: impl FnOnce(&TaskSet) -> T) -> T {
@@ -101,17 +104,24 @@ impl TaskManager {
         // Since the command was admitted, another initiator may have changed what it would do.
         let is_urgent =
             |sense: &Sense| [Sense::MEDIUM_CHANGED, Sense::MODES_CHANGED, Sense::KEY_CHANGED].contains(sense);
-        let outcome = match self.attentions.take(task.id.nexus, is_urgent) {
-            Some(attention) => Err(attention.into()),
-            None => device.execute(&mut task.command(&self.aborted)),
+        let (access, attention) = (task.access.clone(), self.attentions.take(task.id.nexus, is_urgent));
+        let (outcome, activity) = match attention {
+            Some(attention) => (Err(attention.into()), None),
+            None => device.execute(&mut task.command(&self.aborted), &access),
         };
+        task.activity = activity;
+        if op::PREVENT_ALLOW_MEDIUM_REMOVAL.matches(&task.cdb) {
+            self.preventers.update(&device.preventers(), Some(&task), &self.events);
+        }
         let outcome = match (outcome, self.queue.lock().tasks.end()) {
             (Err(Failure::Aborted), Some(status)) => Err(status),
             _ => outcome,
         };
-        task.finish(&self.events, outcome, None);
+        let preventers = (outcome == Err(Sense::REMOVAL_PREVENTED.into())).then(|| self.preventers.names());
+        let reason = preventers.filter(|names| !names.is_empty()).map(|names| format!("by {}", names.join(", ")));
+        task.finish(&self.events, outcome, reason);
         device.after_status();
-        Self::deliver_notices(device, &mut self.queue.lock());
+        self.deliver_notices(device, &mut self.queue.lock());
     }
 
     /// Waits for the executing command.
@@ -122,13 +132,16 @@ impl TaskManager {
     fn lock_both(&self) -> (DeviceGuard<'_>, MutexGuard<'_, Queue>) {
         let mut device = self.device.lock();
         let mut queue = self.queue.lock();
-        Self::deliver_notices(&mut device, &mut queue);
+        self.deliver_notices(&mut device, &mut queue);
         (device, queue)
     }
 
-    fn deliver_notices(device: &mut DeviceGuard, queue: &mut MutexGuard<'_, Queue>) {
+    fn deliver_notices(&self, device: &mut DeviceGuard, queue: &mut MutexGuard<'_, Queue>) {
         while let Some(notice) = queue.notices.pop_front() {
-            MutexGuard::unlocked(queue, || device.notify(notice));
+            MutexGuard::unlocked(queue, || {
+                device.notify(notice);
+                self.preventers.update(&device.preventers(), None, &self.events);
+            });
         }
     }
 
@@ -152,7 +165,7 @@ impl TaskManager {
     pub fn wait_for_aborts(&self) {
         while !self.inspect(TaskSet::runs_on) {
             if let Some(mut device) = self.device.try_lock_for(LOOK_AGAIN) {
-                return Self::deliver_notices(&mut device, &mut self.queue.lock());
+                return self.deliver_notices(&mut device, &mut self.queue.lock());
             }
         }
     }

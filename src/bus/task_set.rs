@@ -89,6 +89,6 @@ impl TaskSet {
     }
 
     pub fn end_delays(&mut self) {
-        self.waiting.iter_mut().for_each(|task| task.held_until = None);
+        self.waiting.iter_mut().for_each(|task| task.held_until = task.held_until.map(|_| Instant::now()));
     }
 }

@@ -1,5 +1,6 @@
 //! A logical unit: admission and a task manager in front of a device server.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -7,6 +8,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::admission::Admission;
 use super::command_set::{CommandSet, Server};
+use super::event::{Cause, Event, EventKind};
 use super::events::{Events, UnitEvents};
 use super::faults::{Fault, Faults};
 use super::initiator::Initiator;
@@ -16,10 +18,10 @@ use super::reservation_commands::ReservationCommand;
 use super::saved_keys::{SavedKeys, load_keys};
 use super::task::Task;
 use super::task_manager::TaskManager;
-use crate::device::{Attentions, DeviceGuard, DeviceServer, Identity, Notice, Reset};
+use crate::device::{Attentions, DeviceGuard, DeviceServer, Identity, Notice, Reset, report_port_groups};
 use crate::media::{self, Directory, Name};
 use crate::reservation::Reservations;
-use crate::scsi::{Access, Failure, Nexus, Result, Sense, op};
+use crate::scsi::{Access, Failure, Nexus, Operation, Result, Sense, op};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Address {
@@ -34,6 +36,13 @@ pub struct UnitSettings {
     pub address: Address,
     pub identity: Identity,
     pub hidden_from_firmware: bool,
+}
+
+/// What a reset has done, in words.
+#[derive(Default)]
+pub struct Aftermath {
+    pub cleared: Vec<String>,
+    pub opened_fences: Vec<String>,
 }
 
 /// Locks are taken in this order: saved keys, the device, admission, the task set.
@@ -69,6 +78,8 @@ impl LogicalUnit {
                 reservations,
                 names,
                 faults,
+                fences: Default::default(),
+                ports: Vec::new(),
                 runtime_attributes: Default::default(),
                 attentions,
                 is_closed: false,
@@ -130,11 +141,17 @@ impl LogicalUnit {
         let Self { tasks, saved_keys, events, .. } = self;
         let (to_firmware, never_aborted) = (task.request.is_from_firmware(), &AtomicBool::new(false));
         let handler = match task.server {
-            Server::Inquiry => return self.settings.identity.inquire(&mut task.command(never_aborted)),
+            Server::Inquiry => {
+                return self
+                    .settings
+                    .identity
+                    .inquire(&mut task.command(never_aborted), admission.commands.is_multiport);
+            }
             Server::RequestSense => return request_sense(&mut task.command(never_aborted), &admission.attentions),
             Server::ReportLuns => return report_luns(&mut task.command(never_aborted), &self.luns.lock(), to_firmware),
             Server::ReportOpcodes => return report_opcodes(&mut task.command(never_aborted), &admission.commands),
             Server::ReportTaskManagement => return report_task_management(&mut task.command(never_aborted)),
+            Server::ReportPortGroups => return report_port_groups(&mut task.command(never_aborted), &admission.ports),
             Server::WriteRuntimeAttribute => {
                 return admission.runtime_attributes.write(&mut task.command(never_aborted));
             }
@@ -153,9 +170,17 @@ impl LogicalUnit {
         self.admission.lock().reservations.conflict(nexus, &Access::Write).is_none()
     }
 
+    /// Whether the reservations keep out all of its writes, and none is still on its way.
+    pub fn bars(&self, initiator: &Initiator) -> bool {
+        let admission = self.admission.lock();
+        initiator.nexuses().all(|nexus| admission.reservations.conflict(nexus, &Access::Write).is_some())
+            && self
+                .tasks
+                .inspect(|tasks| !tasks.all().any(|task| task.may_write && task.nexus.initiator == initiator.id))
+    }
+
     /// Takes effect at once, and is complete after the task manager's `wait_for_aborts`.
-    /// Returns the reservations that it ends, in words.
-    pub(super) fn begin_reset(&self, reset: Reset) -> Vec<String> {
+    pub(super) fn begin_reset(&self, reset: Reset, because: &str) -> Aftermath {
         let mut admission = self.admission.lock();
         let Admission { reservations, names, attentions, runtime_attributes, .. } = &mut *admission;
         let before = reservations.clone();
@@ -177,14 +202,30 @@ impl LogicalUnit {
         self.tasks.notify(Notice::Reset(reset));
         let after = names.describe_all(reservations);
         let ended = names.describe_all(&before).into_iter().filter(|words| !after.contains(words));
-        admission.note_change(&before, &self.tasks);
-        ended.map(|words| format!("{words} on {}", self.name())).collect()
+        let cleared: Vec<String> = ended.collect();
+        let cause = if reset == Reset::PowerCycle { Cause::PowerCycle } else { Cause::Reset };
+        let opened_fences = admission.note_change(&before, cause, self.name(), &self.tasks);
+        // Here, and not with the reset's own event, it is in its true order among the unit's commands.
+        if cause == Cause::PowerCycle || !cleared.is_empty() {
+            self.events.all.note(|| {
+                let text = cleared.iter().fold(because.to_owned(), |text, words| format!("{text}; cleared {words}"));
+                let event = Event::new(EventKind::Reservation, None, Some(self.name()), text);
+                Event { change: admission.change(cause, Vec::new()), ..event }
+            });
+        }
+        Aftermath {
+            cleared: cleared.iter().map(|words| format!("{words} on {}", self.name())).collect(),
+            opened_fences,
+        }
     }
 
     /// A nexus that is new to the unit finds it just powered on.
     pub(super) fn set_initiators(&self, initiators: &[Arc<Initiator>]) {
         let (_turn, mut admission) = (self.saved_keys.lock(), self.admission.lock());
         admission.rename(initiators.into());
+        let ports: BTreeSet<_> =
+            initiators.iter().flat_map(|initiator| initiator.nexuses()).map(|nexus| nexus.port).collect();
+        (admission.commands.is_multiport, admission.ports) = (ports.len() > 1, ports.into_iter().collect());
         let power_on = (self.settings.identity.profile.attention)(Reset::PowerCycle);
         admission.attentions.set_nexuses(initiators.iter().flat_map(|initiator| initiator.nexuses()), power_on);
     }
@@ -198,8 +239,8 @@ impl LogicalUnit {
         (flushed, device)
     }
 
-    pub fn has_opcode(&self, code: u8) -> bool {
-        self.admission.lock().commands.with_code(code).next().is_some()
+    pub fn operations(&self) -> Vec<Operation> {
+        self.admission.lock().commands.all().map(|info| info.operation).collect()
     }
 
     pub fn edit_faults<T>(&self, edit: impl FnOnce(&mut Vec<Fault>) -> T) -> T {

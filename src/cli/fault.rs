@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::{ArgGroup, Subcommand, value_parser};
 
 use super::output::{Result, print_line};
-use crate::bus::{Effect, Fault};
+use crate::bus::{Effect, Fault, Target};
 use crate::daemon::Home;
 use crate::daemon::control::{Request, ask};
 use crate::media::Name;
@@ -15,7 +15,7 @@ use crate::scsi::Sense;
 pub enum Command {
     /// Make a command slow or fail, or raise a TapeAlert flag
     Add(Options),
-    /// List the faults that are still to strike
+    /// List the faults that are still to strike, and the injected flags
     List,
     /// Remove all faults, lower injected flags, and let delayed commands go on
     Clear,
@@ -25,11 +25,11 @@ pub enum Command {
 #[command(group = ArgGroup::new("effect").required(true))]
 pub struct Options {
     device: Name,
-    /// The command to strike, such as 0A for WRITE
-    #[arg(long, value_name = "OPCODE_HEX", value_parser = parse_opcode, required_unless_present = "alert")]
-    on: Option<u8>,
+    /// The command to strike, by its name in the trace or its opcode: WRITE, "WRITE(10)", 2A
+    #[arg(long, value_name = "COMMAND", value_parser = parse_target, required_unless_present = "alert")]
+    on: Option<Target>,
     /// Hold it for this long, such as 2s or 500ms; meanwhile it counts as executing
-    #[arg(long, group = "effect", value_parser = parse_delay)]
+    #[arg(long, group = "effect", value_parser = parse_duration)]
     delay: Option<Duration>,
     /// Fail it with this sense, in hexadecimal, such as 3/11/00
     #[arg(long, group = "effect", value_name = "KEY/ASC/ASCQ")]
@@ -63,20 +63,25 @@ impl Options {
         let effect = self.delay.map(Effect::Delay).or(self.sense.map(Effect::Sense)).unwrap_or(Effect::Busy);
         match self.alert {
             Some(flag) => Request::RaiseAlert { device, flag },
-            None => {
-                Request::AddFault { device, fault: Fault { opcode: self.on.unwrap_or_default(), effect, vm, times } }
-            }
+            None => Request::AddFault {
+                device,
+                fault: Fault { on: self.on.unwrap_or(Target::Opcode(0)), effect, vm, times },
+            },
         }
     }
 }
 
-fn parse_opcode(text: &str) -> std::result::Result<u8, &'static str> {
-    u8::from_str_radix(text.to_ascii_lowercase().trim_start_matches("0x").trim_end_matches('h'), 16)
-        .or(Err("write the opcode in hexadecimal, such as 0A for WRITE"))
+fn parse_target(text: &str) -> std::result::Result<Target, &'static str> {
+    let is_name = text.starts_with(char::is_alphabetic)
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || " ,()/_-".contains(c));
+    let opcode = u8::from_str_radix(text.to_ascii_lowercase().trim_start_matches("0x").trim_end_matches('h'), 16);
+    (opcode.ok().map(Target::Opcode))
+        .or(is_name.then(|| Target::Name(text.to_ascii_uppercase())))
+        .ok_or("write a name that `trace` prints, such as WRITE(10), or an opcode in hexadecimal, such as 2A")
 }
 
-fn parse_delay(text: &str) -> std::result::Result<Duration, &'static str> {
+pub fn parse_duration(text: &str) -> std::result::Result<Duration, &'static str> {
     const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
     let delay = text.parse::<jiff::SignedDuration>().ok().and_then(|delay| delay.try_into().ok());
-    delay.filter(|delay| *delay <= LONGEST).ok_or("write a delay of up to a year like 500ms, 2s or 1h")
+    delay.filter(|delay| *delay <= LONGEST).ok_or("write a time of up to a year like 500ms, 2s or 1h")
 }

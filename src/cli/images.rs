@@ -5,7 +5,7 @@ use std::io::{BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
 use super::blank::{Blank, longest_block};
-use super::output::{Result, print_line, printable, progress_bar};
+use super::output::{Result, about, print_line, printable, progress_bar};
 use crate::device::models::CartridgeKind;
 use crate::media::image::{Format, Reader, Writer};
 use crate::media::{CartridgeStore, Directory, HostDirectory, Name, PathContext, image};
@@ -79,8 +79,4 @@ pub fn export(store: &CartridgeStore, options: &Export) -> Result {
 fn format_of(path: &Path, given: Option<Format>) -> Result<Format> {
     let unknown = || about(path, "the name ends in neither .tap nor .aws; give --format simh or --format aws");
     Ok(given.or_else(|| Format::from_extension(path)).ok_or_else(unknown)?)
-}
-
-fn about(path: &Path, problem: impl std::fmt::Display) -> String {
-    format!("{}: {problem}", path.display())
 }

@@ -1,5 +1,6 @@
 //! The command line: arguments and printing.
 
+mod audit;
 mod blank;
 mod cartridge;
 mod completions;
@@ -9,12 +10,14 @@ mod listing;
 mod manual;
 mod output;
 mod qemu_args;
+mod record;
 mod status;
 mod trace;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 
@@ -55,6 +58,13 @@ enum Command {
     },
     /// Follow commands, reservation changes and lifecycle events
     Trace(trace::Options),
+    /// Write the bus's state and then every event to a file, until interrupted
+    Record { file: PathBuf },
+    /// Judge a recording: could two nodes have written at once?
+    Audit(audit::Options),
+    /// Wait for something to happen on the bus
+    #[command(subcommand)]
+    Wait(Wait),
     /// Reset the bus, one target or one device
     Reset {
         /// Reset the devices of this target only
@@ -70,8 +80,14 @@ enum Command {
         #[arg(long, value_name = "NAME")]
         device: Option<Name>,
     },
-    /// Cut or restore one VM's path to the bus
-    Link { vm: Name, state: Link },
+    /// Cut or restore one VM's paths to the bus
+    Link {
+        vm: Name,
+        state: Link,
+        /// Only this path, counted from 1
+        #[arg(long, value_name = "N")]
+        path: Option<u16>,
+    },
     /// Inject delays, errors and TapeAlert flags
     #[command(subcommand)]
     Fault(fault::Command),
@@ -82,6 +98,19 @@ enum Command {
     Completions { shell: clap_complete::Shell },
     /// Print the manual page
     Manpage,
+}
+
+#[derive(Subcommand)]
+enum Wait {
+    /// Wait until a VM can no longer write to a device
+    Fenced {
+        vm: Name,
+        #[arg(long, value_name = "NAME")]
+        device: Name,
+        /// Fail after this long, such as 30s or 200ms [default: never]
+        #[arg(long, value_parser = fault::parse_duration)]
+        timeout: Option<Duration>,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -118,12 +147,17 @@ fn execute(arguments: Arguments) -> Result {
         Command::QemuArgs(options) => qemu_args::print(home, &options),
         Command::Status { json } => status::print(home, json),
         Command::Trace(options) => trace::follow(home, options),
+        Command::Record { file } => record::record(home, &file),
+        Command::Audit(options) => audit::judge(&options),
+        Command::Wait(Wait::Fenced { vm, device, timeout }) => {
+            Ok(ask(home, &Request::WaitFenced { vm, device, timeout })?)
+        }
         Command::Reset { target, device } => {
             let request = target.map(Request::ResetTarget).or(device.map(Request::ResetUnit));
             Ok(ask(home, &request.unwrap_or(Request::ResetBus))?)
         }
         Command::PowerCycle { device } => Ok(ask(home, &Request::PowerCycle(device))?),
-        Command::Link { vm, state } => Ok(ask(home, &Request::Link { vm, up: state == Link::Up })?),
+        Command::Link { vm, state, path } => Ok(ask(home, &Request::Link { vm, path, up: state == Link::Up })?),
         Command::Fault(command) => fault::execute(home, command),
         Command::Cartridge(command) => cartridge::execute(home, command),
         Command::Completions { shell } => completions::print(shell, Arguments::command()),

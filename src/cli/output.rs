@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
@@ -37,4 +38,12 @@ pub fn table<const N: usize>(rows: &[[String; N]]) -> Vec<String> {
 pub fn progress_bar(bytes: u64) -> Result<ProgressBar> {
     let style = ProgressStyle::with_template("{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left")?;
     Ok(ProgressBar::new(bytes).with_style(style).with_finish(ProgressFinish::AndClear))
+}
+
+pub fn about(path: &Path, problem: impl Display) -> String {
+    format!("{}: {problem}", path.display())
+}
+
+pub fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
 }

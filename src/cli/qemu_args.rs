@@ -1,5 +1,7 @@
 //! `qemu-args`: what attaches a VM, quoted for where it goes.
 
+use std::path::Path;
+
 use clap::ValueEnum;
 
 use super::output::{Result, print_line};
@@ -32,26 +34,32 @@ enum Format {
 pub fn print(home: &Home, options: &Options) -> Result {
     let config = Config::load(home)?;
     let unknown = || Unknown::new("VM", &options.vm, config.vms.iter().map(|vm| &*vm.name));
-    let socket = &config.vms.iter().find(|vm| *vm.name == options.vm).ok_or_else(unknown)?.socket;
-    let path = socket.to_str().filter(|path| !path.contains(char::is_control));
-    let path = path.ok_or_else(|| format!("{socket:?} cannot be printed; give the VM a plainer `socket`"))?;
-
-    let reconnect = if options.reconnect { ",reconnect-ms=500" } else { "" };
-    let chardev = format!("socket,id=vhost-tape,path={}{reconnect}", path.replace(',', ",,"));
-    let device = "vhost-user-scsi-pci,chardev=vhost-tape";
+    let vm = config.vms.iter().find(|vm| *vm.name == options.vm).ok_or_else(unknown)?;
+    let adapters = vm.paths().map(|(port, socket)| adapter(port.0, socket, options)).collect::<Result<Vec<_>>>()?;
+    let adapters: Vec<&str> = adapters.iter().flatten().map(String::as_str).collect();
     let size = format!("{}M", options.memory.div_ceil(1 << 20));
     let backend = format!("memory-backend-memfd,id=vhost-tape-ram,size={size},share=on");
-    let words =
-        ["-object", &backend, "-machine", "memory-backend=vhost-tape-ram", "-chardev", &chardev, "-device", device];
-    let line = words.map(quote_for_shell).join(" ");
+    let memory = ["-object", &backend, "-machine", "memory-backend=vhost-tape-ram"];
+    let line = memory.iter().chain(&adapters).map(|word| quote_for_shell(word)).collect::<Vec<_>>().join(" ");
     print_line(match options.format {
         Format::Qemu => format!("-m {size} {line}"),
         Format::Proxmox => {
             format!("# Untried. The VM's memory must be {size}, without NUMA or ballooning.\nargs: {line}")
         }
-        // libvirt hands out PCI slots from the bottom and does not know of this device.
-        Format::Libvirt => libvirt_elements(&["-chardev", &chardev, "-device", &format!("{device},addr=0x10")]),
+        Format::Libvirt => libvirt_elements(&adapters),
     })
+}
+
+fn adapter(number: u16, socket: &Path, options: &Options) -> Result<[String; 4]> {
+    let path = socket.to_str().filter(|path| !path.contains(char::is_control));
+    let path = path.ok_or_else(|| format!("{socket:?} cannot be printed; give the VM a plainer `socket`"))?;
+    let id = if number == 1 { "vhost-tape".to_owned() } else { format!("vhost-tape-{number}") };
+    let reconnect = if options.reconnect { ",reconnect-ms=500" } else { "" };
+    // libvirt hands out PCI slots from the bottom and does not know of this device.
+    let slot =
+        if matches!(options.format, Format::Libvirt) { format!(",addr={:#x}", 0x0F + number) } else { String::new() };
+    let chardev = format!("socket,id={id},path={}{reconnect}", path.replace(',', ",,"));
+    Ok(["-chardev".to_owned(), chardev, "-device".to_owned(), format!("vhost-user-scsi-pci,chardev={id}{slot}")])
 }
 
 /// A bare number is MiB, as for QEMU's `-m`.

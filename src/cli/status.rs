@@ -4,7 +4,9 @@ use anstyle::{AnsiColor, Style};
 use indicatif::DecimalBytes;
 
 use super::output::{Result, print_json, print_line};
-use crate::bus::{BusReport, DeviceReport, InitiatorState, VmReport};
+use crate::bus::{
+    BusReport, DeviceReport, FenceReport, InitiatorState, PathReport, ReservationsReport, VmReport, with_path,
+};
 use crate::daemon::Home;
 use crate::daemon::control::{Request, ask};
 use crate::device::{DriveReport, ElementReport, Report};
@@ -35,7 +37,16 @@ fn describe_vm(vm: &VmReport, width: usize) -> String {
         InitiatorState::Running => ("running", GOOD),
         InitiatorState::Stopped => ("stopped", HELD),
     };
-    let link = if vm.link == "down" { format!(", {BAD}link down{BAD:#}") } else { String::new() };
+    let describe_path = |path: &PathReport| match path.link.as_str() {
+        "down" => format!(", {BAD}path {} down{BAD:#}", path.path),
+        _ if path.state == vm.state => format!(", path {} up", path.path),
+        _ => format!(", {HELD}path {} without a driver{HELD:#}", path.path),
+    };
+    let link = match vm.paths.len() {
+        _ if vm.link == "down" => format!(", {BAD}link down{BAD:#}"),
+        1 => String::new(),
+        _ => vm.paths.iter().map(describe_path).collect(),
+    };
     format!("{NAME}{:width$}{NAME:#}  VM with ID {}, {style}{state}{style:#}{link}", vm.name, vm.id)
 }
 
@@ -45,7 +56,16 @@ fn describe_device(device: &DeviceReport) -> Vec<String> {
         Report::Changer { elements } => ("changer", slot_map(elements)),
         Report::Disk { size } => ("disk", vec![("size", DecimalBytes(*size).to_string())]),
     };
-    rows.extend(reservations(device).into_iter().map(|(title, text)| (title, format!("{HELD}{text}{HELD:#}"))));
+    rows.extend(
+        reservations(&device.reservations).into_iter().map(|(title, text)| (title, format!("{HELD}{text}{HELD:#}"))),
+    );
+    if !device.prevented_by.is_empty() {
+        rows.push(("removal", format!("{HELD}prevented by {}{HELD:#}", device.prevented_by.join(", "))));
+    }
+    let fences = device.reservations.fenced.iter().map(|fence| ("fenced", describe_fence(fence)));
+    let alerts = device.injected_alerts.iter().map(|flag| format!("--alert {flag}"));
+    let faults = device.faults.iter().cloned().chain(alerts).map(|fault| ("fault", fault));
+    rows.extend(fences.chain(faults).map(|(title, text)| (title, format!("{BAD}{text}{BAD:#}"))));
     if device.commands > 0 {
         rows.push(("in flight", device.commands.to_string()));
     }
@@ -93,7 +113,19 @@ fn describe_run(run: &[&ElementReport]) -> String {
     }
 }
 
-fn reservations(device: &DeviceReport) -> Vec<(&'static str, String)> {
+fn describe_fence(fence: &FenceReport) -> String {
+    let refusals = format!("; counter-fences refused: {}", fence.refused_counter_fences);
+    let remarks = [
+        (fence.rebooted, ", and has rebooted"),
+        (fence.refused_counter_fences > 0, &refusals),
+        (fence.can_write, "; it can write again"),
+        (fence.keys_dropped, " because a power cycle dropped the keys"),
+    ];
+    let remarks: String = remarks.iter().filter(|(holds, _)| *holds).map(|(_, words)| *words).collect();
+    format!("{} by {}{remarks}", fence.vm, fence.by)
+}
+
+fn reservations(device: &ReservationsReport) -> Vec<(&'static str, String)> {
     let mut rows: Vec<_> = device.reservation.iter().map(|party| ("reserved", party.to_string())).collect();
     rows.extend(device.extents.iter().map(|extent| {
         let last = extent.first + extent.blocks - 1;
@@ -101,11 +133,13 @@ fn reservations(device: &DeviceReport) -> Vec<(&'static str, String)> {
     }));
     let persistent = &device.persistent;
     if let Some((code, name)) = persistent.kind.zip(persistent.type_name.as_ref()) {
-        let holder = persistent.holder.as_deref().unwrap_or("all registrants");
+        let holder = persistent.holder.as_ref().map(|name| with_path(name, persistent.holder_path));
+        let holder = holder.as_deref().unwrap_or("all registrants");
         rows.push(("persistent", format!("type {code} ({name}) held by {holder}")));
     }
     if !persistent.keys.is_empty() {
-        let keys: Vec<String> = persistent.keys.iter().map(|key| format!("{}={}", key.vm, key.key)).collect();
+        let keys: Vec<String> =
+            persistent.keys.iter().map(|key| format!("{}={}", with_path(&key.vm, key.path), key.key)).collect();
         rows.push(("keys", keys.join("  ") + if persistent.aptpl { "  (kept through power loss)" } else { "" }));
     }
     rows

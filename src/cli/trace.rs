@@ -1,9 +1,11 @@
 //! `trace`.
 
 use std::io::{self, Write};
+use std::{process, thread};
 
 use anstyle::{AnsiColor, Style};
 use jiff::tz::TimeZone;
+use rustix::event::{PollFd, PollFlags, poll};
 
 use super::output::{Result, print_line};
 use crate::bus::{Event, EventKind, Filter};
@@ -30,6 +32,7 @@ pub fn follow(home: &Home, options: Options) -> Result {
     let events = control::follow(home, Filter { vms: options.vm, devices: options.device, kinds: options.kind })?;
     // A script waits for this line before it acts.
     _ = writeln!(io::stderr(), "tracing; end with Ctrl-C");
+    thread::spawn(exit_with_the_reader);
     let zone = TimeZone::system();
     for event in events {
         let event = event?;
@@ -41,6 +44,14 @@ pub fn follow(home: &Home, options: Options) -> Result {
         }
     }
     Ok(())
+}
+
+/// On a quiet bus there would be no next line to fail on when `grep -m1` has gone.
+fn exit_with_the_reader() {
+    let output = io::stdout();
+    let mut watched = [PollFd::new(&output, PollFlags::empty())];
+    while poll(&mut watched, None).is_err() {}
+    process::exit(0);
 }
 
 fn style(event: &Event) -> Style {

@@ -9,7 +9,7 @@ use super::config::{ChangerConfig, Config, DiskConfig, DriveConfig, VmConfig};
 use super::error::Result;
 use super::home::Home;
 use super::operator::Operator;
-use crate::bus::{Bus, EventKind, Initiator, LogicalUnit, UnitSettings};
+use crate::bus::{Bus, Event, EventKind, Initiator, LogicalUnit, UnitSettings};
 use crate::device::changer::{Changer, DataTransferElement, MoveObserver};
 use crate::device::disk::Disk;
 use crate::device::tape::{Drive, DriveContext, DriveMemory, Initiators, Journal};
@@ -35,8 +35,10 @@ impl Assembly {
         config.disks.iter().try_for_each(|disk| assembly.add_disk(disk, &home.disks()?))?;
         // Before there is anyone to tell of it: the power-on attention stands for the load too.
         assembly.operator.load_drives()?;
-        let initiator =
-            |vm: &VmConfig| Initiator::new(vm.name.clone(), vm.id, &[TargetPort::FIRST], vm.on_reset, vm.on_power_off);
+        let initiator = |vm: &VmConfig| {
+            let ports: Vec<TargetPort> = vm.paths().map(|(port, _)| port).collect();
+            Initiator::new(vm.name.clone(), vm.id, &ports, vm.on_reset, vm.on_power_off)
+        };
         assembly.bus.add_initiators(config.vms.iter().map(initiator).map(Arc::new));
         create_private_dir(&home.run_dir())?;
         for (name, drive) in &assembly.operator.drives {
@@ -102,6 +104,10 @@ impl Assembly {
 
     fn move_observer(&self, changer: &Name) -> MoveObserver {
         let (initiators, events, changer) = (self.initiators(), self.bus.events.clone(), changer.clone());
-        Box::new(move |mover, text| events.record(EventKind::Media, initiators().get(&mover), Some(&changer), text))
+        Box::new(move |mover, barcode, from, to| {
+            let text = format!("moved {barcode} from {from} to {to}");
+            let event = Event::new(EventKind::Media, initiators().get(&mover), Some(&changer), text);
+            events.publish(Event { emptied: from.as_drive().cloned(), ..event });
+        })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use super::suggestion::Unknown;
 use crate::device::tape::LoadError;
@@ -56,6 +57,10 @@ pub enum Error {
     NoSuchTarget(u8),
     #[error("{device} has no command {opcode:02X}h, so the fault would never strike")]
     NoSuchOpcode { device: Name, opcode: u8 },
+    #[error("{vm} has no path {path}; it has {paths}, counted from 1")]
+    NoSuchPath { vm: Name, path: u16, paths: usize },
+    #[error("{vm} can still write to {device} after {timeout:?}")]
+    NotFenced { vm: Name, device: Name, timeout: Duration },
     #[error("{0} has no TapeAlert flags")]
     NoAlerts(Name),
 

@@ -150,7 +150,7 @@ impl Operator {
         }
     }
 
-    fn place_of(&self, barcode: &Name) -> Option<Place> {
+    pub fn place_of(&self, barcode: &Name) -> Option<Place> {
         self.inventory.lock().place_of(barcode).cloned()
     }
 

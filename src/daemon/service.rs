@@ -10,13 +10,14 @@ use super::presets::Preset;
 use super::socket::{self, Socket};
 use super::{control, logging, process};
 use crate::bus::Session;
-use crate::scsi::TargetPort;
 use crate::vhost;
 
 /// The configuration, if it is valid and its sockets can be made on this host.
 pub fn check(home: &Home) -> Result<Config> {
     let config = Config::load(home)?;
-    config.vms.iter().try_for_each(|vm| socket::check(home, &vm.socket, vm.socket_group.as_deref()))?;
+    for vm in &config.vms {
+        vm.sockets.iter().try_for_each(|path| socket::check(home, path, vm.socket_group.as_deref()))?;
+    }
     Ok(config)
 }
 
@@ -30,7 +31,7 @@ pub fn serve(home: &Home) -> Result {
     }
     let config = Arc::new(check(home)?);
     let _lock = home.lock()?;
-    config.vms.iter().try_for_each(|vm| socket::remove_stale(&vm.socket))?;
+    config.vms.iter().flat_map(|vm| &vm.sockets).try_for_each(|path| socket::remove_stale(path))?;
     let Assembly { bus, operator, timer, .. } = Assembly::new(home, &config)?;
 
     let drives: Vec<_> = operator.drives.values().cloned().collect();
@@ -45,10 +46,12 @@ pub fn serve(home: &Home) -> Result {
     let (control, control_listener) = Socket::bind(home, &home.control_socket(), None)?;
     let mut sockets = vec![control];
     for (settings, initiator) in config.vms.iter().zip(&bus.topology().initiators) {
-        let (socket, listener) = Socket::bind(home, &settings.socket, settings.socket_group.as_deref())?;
-        sockets.push(socket);
-        let session = Arc::new(Session::open(bus.clone(), initiator.clone(), TargetPort::FIRST));
-        process::spawn(&settings.name, move || vhost::serve(&listener, &session))?;
+        for (port, path) in settings.paths() {
+            let (socket, listener) = Socket::bind(home, path, settings.socket_group.as_deref())?;
+            sockets.push(socket);
+            let session = Arc::new(Session::open(bus.clone(), initiator.clone(), port));
+            process::spawn(&settings.name, move || vhost::serve(&listener, &session))?;
+        }
     }
     let server = control::Server::new(bus.clone(), operator);
     process::spawn("control", move || server.serve(&control_listener))?;
@@ -57,7 +60,9 @@ pub fn serve(home: &Home) -> Result {
 
     stop_signals.forever().next();
     process::notify("STOPPING=1");
-    bus.halt().then_some(()).ok_or(Error::NotFlushed)?;
+    let is_flushed = bus.halt();
+    bus.events.close();
+    is_flushed.then_some(()).ok_or(Error::NotFlushed)?;
     log::info!("stopped; everything is flushed");
     Ok(())
 }

@@ -48,6 +48,10 @@ impl Alerts {
         self.injected = injected;
     }
 
+    pub fn injected(&self) -> Vec<u8> {
+        (1..=64).filter(|flag| self.injected & self.raised & Self::bit(*flag) != 0).collect()
+    }
+
     pub fn clear_injected(&mut self) {
         self.raised &= !std::mem::take(&mut self.injected);
     }

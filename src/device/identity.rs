@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::models::Profile;
+use super::ports::port_designators;
 use crate::scsi::sbc::{BLOCK_LENGTH, BlockDeviceCharacteristics, BlockLimitsPage};
 use crate::scsi::spc::{
     DesignatorHeader, DeviceType, ExtendedInquiry, Inquiry, LibraryInquiry, LocalNaa, ModePagePolicy, StandardInquiry,
@@ -11,7 +12,9 @@ use crate::scsi::spc::{
 use crate::scsi::ssc::{
     FirmwareDesignation, ProtectionMethod, ProtectionMethodDescriptor, SequentialAccessCapabilities,
 };
-use crate::scsi::{Command, Failure, Layout, MAX_TRANSFER, PageCode, Result, ascii, big_endian, mode_page, padded};
+use crate::scsi::{
+    Command, Failure, Layout, MAX_TRANSFER, PageCode, Result, TargetPort, ascii, big_endian, mode_page, op, padded,
+};
 
 const RESPONSE_DATA_FORMAT: u8 = 2;
 
@@ -27,26 +30,32 @@ pub struct Identity {
 }
 
 impl Identity {
-    pub fn inquire(&self, command: &mut Command) -> Result {
-        let cdb: Inquiry = command.cdb.fields();
+    pub fn inquire(&self, command: &mut Command, is_multiport: bool) -> Result {
+        let (cdb, port) = (command.cdb.fields::<Inquiry>(), is_multiport.then_some(command.nexus.port));
         let data = match (cdb.evpd, cdb.page_code) {
-            (false, 0) => Some(self.standard_data()),
+            (false, 0) => Some(self.standard_data(is_multiport)),
             (false, _) => None,
             (true, page_code) => {
                 let header = VpdHeader { peripheral: self.profile.device_type as u8, page_code };
-                self.vital_product_data(page_code).map(|page| header.followed_by(page))
+                self.vital_product_data(page_code, port).map(|page| header.followed_by(page))
             }
         };
         command.reply(&data.ok_or(Failure::in_cdb(Inquiry::page_code))?, cdb.allocation_length)
     }
 
-    fn standard_data(&self) -> Vec<u8> {
+    fn has_port_groups(&self) -> bool {
+        self.profile.has(op::REPORT_TARGET_PORT_GROUPS)
+    }
+
+    fn standard_data(&self, is_multiport: bool) -> Vec<u8> {
         let Profile { device_type, version, standards, protection_methods, .. } = *self.profile;
         let data = StandardInquiry {
             peripheral: device_type as u8,
             rmb: device_type != DeviceType::Disk,
             version,
             hisup: !standards.is_empty(),
+            tpgs: (is_multiport && self.has_port_groups()).into(),
+            multip: is_multiport && version > 2,
             protect: !protection_methods.is_empty(),
             response_data_format: RESPONSE_DATA_FORMAT,
             cmdque: version > 2,
@@ -66,8 +75,8 @@ impl Identity {
         }
     }
 
-    /// What follows the page's header.
-    fn vital_product_data(&self, page: u8) -> Option<Vec<u8>> {
+    /// What follows the page's header. A unit's only port goes without saying.
+    fn vital_product_data(&self, page: u8, port: Option<TargetPort>) -> Option<Vec<u8>> {
         use crate::scsi::vpd_page::*;
         Some(match (self.profile.device_type, page) {
             (_, SUPPORTED_PAGES) => BTreeSet::from_iter(
@@ -77,7 +86,10 @@ impl Identity {
             .copied()
             .collect(),
             (_, SERIAL_NUMBER) => (self.profile.serial_page)(&self.vendor, &self.serial).into_bytes(),
-            (_, DEVICE_IDENTIFICATION) => [self.designator(), self.world_wide_name()].concat(),
+            (_, DEVICE_IDENTIFICATION) => {
+                let of_port = port.map(|port| port_designators(port, self.has_port_groups()));
+                [self.designator(), self.world_wide_name(), of_port.unwrap_or_default()].concat()
+            }
             _ if !self.profile.vpd_pages.contains(&page) => return None,
             (_, EXTENDED_INQUIRY) => {
                 let spt = u8::from(!self.profile.protection_methods.is_empty());
@@ -143,14 +155,14 @@ impl Identity {
 
     /// The vendor-based designator, by which a changer also names its drives.
     pub fn designator(&self) -> Vec<u8> {
-        const ASCII_VENDOR_ID: DesignatorHeader = DesignatorHeader { code_set: 2, designator_type: 1 };
+        const ASCII_VENDOR_ID: DesignatorHeader = DesignatorHeader { code_set: 2, association: 0, designator_type: 1 };
         ASCII_VENDOR_ID
             .followed_by([padded(&self.vendor, 8), padded(&self.product, 16), self.serial.clone().into()].concat())
     }
 
     /// A locally assigned NAA name, which udev and fence agents look for.
     fn world_wide_name(&self) -> Vec<u8> {
-        const BINARY_NAA: DesignatorHeader = DesignatorHeader { code_set: 1, designator_type: 3 };
+        const BINARY_NAA: DesignatorHeader = DesignatorHeader { code_set: 1, association: 0, designator_type: 3 };
         BINARY_NAA.followed_by(LocalNaa { naa: 3, value: crc_fast::crc64_nvme(&self.designator()) >> 4 }.to_bytes())
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
+use super::activity::Activity;
 use super::alerts::Alerts;
 use super::changer::Changer;
 use super::commands::Device;
@@ -12,7 +13,7 @@ use super::disk::Disk;
 use super::report::Report;
 use super::reset::Reset;
 use super::tape::{Drive, KeyEvent};
-use crate::scsi::{Command, CommandInfo, InitiatorId, Nexus, Result};
+use crate::scsi::{Access, Command, CommandInfo, InitiatorId, Nexus, Result, op};
 
 #[derive(Clone)]
 pub enum DeviceServer {
@@ -87,8 +88,19 @@ impl DeviceGuard<'_> {
         any!(self, device => of(&**device))
     }
 
-    pub fn execute(&mut self, command: &mut Command) -> Result {
-        any!(self, device => device.execute(command))
+    pub fn execute(&mut self, command: &mut Command, access: &Access) -> (Result, Option<Activity>) {
+        let head = self.drive().and_then(|drive| drive.head());
+        let outcome = any!(self, device => device.execute(command));
+        let moves_medium = || op::MOVE_MEDIUM.matches(&command.cdb) || op::EXCHANGE_MEDIUM.matches(&command.cdb);
+        let activity = match (self, access) {
+            (Self::Drive(drive), _) => drive.activity(&command.cdb, head, outcome.is_ok()),
+            (Self::Disk(_), Access::WriteBlocks(blocks)) if !blocks.is_empty() => {
+                outcome.ok().and(Some(Activity::WRITE))
+            }
+            (Self::Changer(_), _) if moves_medium() => outcome.ok().and(Some(Activity::WRITE)),
+            _ => None,
+        };
+        (outcome, activity)
     }
 
     pub fn report(&mut self) -> Report {

@@ -30,6 +30,10 @@ pub struct Place {
 }
 
 impl Place {
+    pub fn as_drive(&self) -> Option<&Name> {
+        (self.kind == PlaceKind::Drive).then_some(&self.device)
+    }
+
     pub fn drive(name: &Name) -> Self {
         Self { device: name.clone(), kind: PlaceKind::Drive, number: 0 }
     }

@@ -29,7 +29,7 @@ pub struct PersistentRequest {
     kind: u8,
     key: u64,
     /// The SERVICE ACTION RESERVATION KEY.
-    other_key: u64,
+    pub other_key: u64,
     aptpl: bool,
     /// Those that a REGISTER is for: with ALL_TG_PT, all of the sender's initiator.
     registrants: Vec<Nexus>,

@@ -260,3 +260,28 @@ fn the_log_has_one_line_for_each_reset_and_reservation_change() {
     }
     assert_eq!(logged_by(&|| _ = daemon.run("reset").succeeds()), 1);
 }
+
+#[test]
+fn a_trace_ends_with_its_reader_on_a_quiet_bus() {
+    let (daemon, []) = rig(DltS4);
+    let mut trace = daemon.command("trace").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    drop(trace.stdout.take());
+    wait_until("trace ends", || trace.try_wait().unwrap().is_some());
+    assert!(trace.wait().unwrap().success());
+}
+
+#[test]
+fn a_refusal_is_told_with_the_fence_the_prevention_or_the_fault_behind_it() {
+    let (daemon, [a, b, _c, _d]) = cluster(Lto7, WRITE_EXCLUSIVE);
+    b.send(preempt(KEY_B, KEY_A, WRITE_EXCLUSIVE)).good();
+    b.send(prevent_removal(true)).good();
+    let trace = Trace::start(&daemon, "");
+    a.send(write_filemarks(1)).conflict();
+    mentions(&trace.line(), &["fenced by b"]);
+    b.send(load(false));
+    mentions(&trace.line(), &["removal prevented; by b"]);
+    daemon.run("fault add unit --on rewind --sense 3/11/00").succeeds();
+    mentions(&trace.line(), &["fault added", "REWIND"]);
+    b.send(rewind());
+    mentions(&trace.line(), &["3/11/00", "an injected fault"]);
+}

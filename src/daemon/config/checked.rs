@@ -6,7 +6,7 @@ use crate::bus::{Policy, UnitSettings};
 use crate::device::changer::Geometry;
 use crate::device::models::{DiskModel, DriveModel};
 use crate::media::{Name, Place};
-use crate::scsi::InitiatorId;
+use crate::scsi::{InitiatorId, TargetPort};
 
 pub struct Config {
     pub cartridge_dir: PathBuf,
@@ -21,8 +21,15 @@ pub struct VmConfig {
     pub id: InitiatorId,
     pub on_reset: Policy,
     pub on_power_off: Policy,
-    pub socket: PathBuf,
+    /// One for each path.
+    pub sockets: Vec<PathBuf>,
     pub socket_group: Option<String>,
+}
+
+impl VmConfig {
+    pub fn paths(&self) -> impl Iterator<Item = (TargetPort, &PathBuf)> {
+        (TargetPort::FIRST.0..).map(TargetPort).zip(&self.sockets)
+    }
 }
 
 pub struct DriveConfig {

@@ -135,7 +135,11 @@ fn serial_for(seed: &str, name: &Name) -> String {
     format!("{:010X}", crc_fast::crc64_nvme(format!("{seed}{name}").as_bytes()) >> 24)
 }
 
-fn number(key: &str, value: Option<&Spanned<i64>>, allowed: RangeInclusive<usize>) -> Result<Option<usize>, SpanError> {
+pub fn number(
+    key: &str,
+    value: Option<&Spanned<i64>>,
+    allowed: RangeInclusive<usize>,
+) -> Result<Option<usize>, SpanError> {
     let check = |value: &Spanned<i64>| {
         let number = usize::try_from(*value.get_ref()).ok().filter(|number| allowed.contains(number));
         number.ok_or_else(|| SpanError::at(value, format!("`{key}` must be {} here", describe(&allowed))))

@@ -28,6 +28,7 @@ pub struct Vm {
     pub on_reset: Policy,
     #[serde(default)]
     pub on_power_off: Policy,
+    pub paths: Option<Spanned<i64>>,
     pub socket: Option<Spanned<PathBuf>>,
     pub socket_group: Option<String>,
 }

@@ -1,14 +1,18 @@
 //! Checks the `[[vm]]` tables.
 
+use std::path::{Path, PathBuf};
+
 use toml::Spanned;
 
 use super::checked::VmConfig;
+use super::devices::number;
 use super::error::{Owners, SpanError};
 use super::tables;
 use crate::daemon::home::Home;
 use crate::scsi::InitiatorId;
 
 const MAX_VMS: usize = 256;
+const MAX_PATHS: usize = 4;
 /// What fits in the address of a Unix socket.
 const MAX_SOCKET_PATH: usize = 107;
 
@@ -30,20 +34,32 @@ pub fn check(tables: &[tables::Vm], home: &Home) -> Result<Vec<VmConfig>, SpanEr
             Some(socket) => Spanned::new(socket.span(), home.resolve(socket.get_ref())),
             None => Spanned::new(vm.name.span(), home.default_socket(name)),
         };
-        let (path, length) = (socket.get_ref().display(), socket.get_ref().as_os_str().len());
-        if length > MAX_SOCKET_PATH {
-            let problem = format!("the socket path {path} is too long ({length} bytes, at most {MAX_SOCKET_PATH})");
-            return Err(SpanError::at(&socket, format!("{problem}; give the VM a shorter `socket`")));
+        let paths = number("paths", vm.paths.as_ref(), 1..=MAX_PATHS)?.unwrap_or(1);
+        let sockets: Vec<PathBuf> = (1..=paths).map(|path| socket_of_path(socket.get_ref(), path)).collect();
+        for (path, length) in sockets.iter().map(|path| (path.display(), path.as_os_str().len())) {
+            if length > MAX_SOCKET_PATH {
+                let problem = format!("the socket path {path} is too long ({length} bytes, at most {MAX_SOCKET_PATH})");
+                return Err(SpanError::at(&socket, format!("{problem}; give the VM a shorter `socket`")));
+            }
+            owners.claim(format!("the socket {path}"), name, &socket)?;
         }
-        owners.claim(format!("the socket {path}"), name, &socket)?;
         Ok(VmConfig {
             name: name.clone(),
             id: InitiatorId(vm.id.as_ref().map(|id| *id.get_ref()).or_else(|| free_ids.next()).unwrap_or_default()),
             on_reset: vm.on_reset,
             on_power_off: vm.on_power_off,
-            socket: socket.into_inner(),
+            sockets,
             socket_group: vm.socket_group.clone(),
         })
     };
     tables.iter().map(check_one).collect()
+}
+
+/// `a.sock`, `a.2.sock` and so on.
+fn socket_of_path(first: &Path, path: usize) -> PathBuf {
+    match (path, first.extension()) {
+        (1, _) => first.to_owned(),
+        (_, Some(extension)) => first.with_extension(format!("{path}.{}", extension.display())),
+        (_, None) => first.with_extension(path.to_string()),
+    }
 }

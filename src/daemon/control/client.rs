@@ -1,13 +1,15 @@
 //! The command line's end of the control socket.
 
-use std::io::{BufRead, BufReader, ErrorKind};
+use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Write};
+use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
 use super::protocol::{Request, send};
-use crate::bus::{Event, Filter};
+use super::streams::Line;
+use crate::bus::{Event, EventKind, Filter};
 use crate::daemon::config::Config;
 use crate::daemon::error::{Error, Result};
 use crate::daemon::home::Home;
@@ -23,6 +25,41 @@ pub fn ask<T: DeserializeOwned>(home: &Home, request: &Request) -> Result<T> {
 pub fn follow(home: &Home, filter: Filter) -> Result<impl Iterator<Item = Result<Event>> + use<>> {
     let ((), mut replies) = open(home, &Request::Trace(filter))?;
     Ok(std::iter::repeat_with(move || receive(&mut replies)))
+}
+
+/// The lines of a recording, as they come from the daemon.
+pub struct Recording(BufReader<UnixStream>);
+
+impl Recording {
+    pub fn start(home: &Home) -> Result<Self> {
+        Ok(Self(open::<()>(home, &Request::Record)?.1))
+    }
+
+    /// Has the daemon send what has happened so far, and a last line.
+    pub fn stopper(&self) -> io::Result<impl FnOnce() + use<>> {
+        self.0.get_ref().try_clone().map(|stream| move || _ = stream.shutdown(Shutdown::Write))
+    }
+
+    /// Copies them until the last, so that `file` is never far behind. If the daemon dies first, the file says so.
+    pub fn copy_to(mut self, file: impl Write) -> io::Result<()> {
+        let (mut file, mut lines) = (BufWriter::with_capacity(1 << 16, file), 0);
+        let (mut line, mut last) = (Vec::new(), Vec::new());
+        while self.0.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
+            file.write_all(&line)?;
+            if self.0.buffer().is_empty() {
+                file.flush()?;
+            }
+            std::mem::swap(&mut line, &mut last);
+            line.clear();
+            lines += 1;
+        }
+        if !serde_json::from_slice::<Event>(&last).is_ok_and(|event| event.kind == EventKind::End) {
+            let text = "the daemon ended abruptly, perhaps with events that it had not passed on".to_owned();
+            let event = &Event::new(EventKind::Missed, None, None, text);
+            send(&mut file, &Line { line: lines + 1, event, state: None })?;
+        }
+        file.flush()
+    }
 }
 
 /// Has the daemon run the action, or runs it here if there is none. Returns what was done.

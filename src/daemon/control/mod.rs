@@ -2,9 +2,11 @@
 //! This protocol is private. Scripts use the command line.
 
 mod client;
+mod faults;
 mod protocol;
 mod server;
+mod streams;
 
-pub use client::{ask, follow, send_operator};
+pub use client::{Recording, ask, follow, send_operator};
 pub use protocol::Request;
 pub use server::Server;

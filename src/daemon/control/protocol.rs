@@ -1,6 +1,7 @@
 //! What the two ends say to each other.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -12,11 +13,13 @@ use crate::media::Name;
 pub enum Request {
     Status,
     Trace(Filter),
+    Record,
+    WaitFenced { vm: Name, device: Name, timeout: Option<Duration> },
     ResetBus,
     ResetTarget(u8),
     ResetUnit(Name),
     PowerCycle(Option<Name>),
-    Link { vm: Name, up: bool },
+    Link { vm: Name, path: Option<u16>, up: bool },
     AddFault { device: Name, fault: Fault },
     RaiseAlert { device: Name, flag: u8 },
     ListFaults,

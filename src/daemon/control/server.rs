@@ -1,27 +1,27 @@
 //! The daemon's end of the control socket.
 
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde_json::{Value, json};
 
 use super::protocol::{Request, send};
-use crate::bus::{Bus, EventKind, Filter, Initiator, LogicalUnit, Topology};
+use super::{faults, streams};
+use crate::bus::{Bus, Event, EventKind, Filter, Initiator, LogicalUnit, Topology};
 use crate::daemon::error::{Error, Result};
-use crate::daemon::operator::Operator;
+use crate::daemon::operator::{Operator, OperatorAction};
 use crate::daemon::process;
 use crate::daemon::suggestion::Unknown;
-use crate::device::{Alerts, Reset};
+use crate::device::Reset;
 use crate::media::Name;
+use crate::scsi::TargetPort;
 
 const MAX_REQUEST: u64 = 64 << 10;
-/// How often a quiet trace looks whether its reader is still there.
-const POLL_INTERVAL: Duration = Duration::from_secs(1);
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Server {
     bus: Arc<Bus>,
@@ -41,7 +41,7 @@ impl Server {
                 .and_then(|stream| process::spawn("control", move || _ = server.handle_connection(&stream)));
             if let Err(error) = started {
                 log::error!("{error}");
-                thread::sleep(POLL_INTERVAL);
+                thread::sleep(RETRY_INTERVAL);
             }
         }
     }
@@ -50,18 +50,28 @@ impl Server {
         let mut line = String::new();
         BufReader::new(stream.take(MAX_REQUEST)).read_line(&mut line)?;
         let answer = match serde_json::from_str(&line) {
-            Ok(Request::Trace(filter)) if self.check(&filter).is_ok() => return self.trace(stream, filter),
-            Ok(request) => self.answer(request),
+            Ok(Request::Trace(filter)) if self.check(&filter).is_ok() => {
+                return streams::trace(&self.bus, stream, filter);
+            }
+            Ok(Request::Record) => return streams::record(&self.bus, stream),
+            Ok(request) => self.answer(request, stream),
             Err(error) => Err(Error::during("understand a command, which may be of another release")(error)),
         };
         send(&mut stream, &answer.map_err(|error| error.to_string()))
     }
 
-    fn answer(&self, request: Request) -> Result<Value> {
+    fn answer(&self, request: Request, stream: &UnixStream) -> Result<Value> {
         let (bus, topology) = (&self.bus, &*self.bus.topology());
         match request {
             Request::Status => return Ok(json!(bus.report())),
             Request::Trace(filter) => self.check(&filter)?,
+            Request::Record => {}
+            Request::WaitFenced { vm, device, timeout } => {
+                let (initiator, unit) = (find_initiator(topology, &vm)?, find_unit(topology, &device)?);
+                if !streams::wait_until(stream, timeout, || unit.bars(initiator)) {
+                    return Err(Error::NotFenced { vm, device, timeout: timeout.unwrap_or_default() });
+                }
+            }
             Request::ResetBus => bus.reset(topology.units(), &[Reset::Hard], None, "hard reset by the operator"),
             Request::ResetTarget(target) => {
                 topology.target(target).next().ok_or(Error::NoSuchTarget(target))?;
@@ -82,48 +92,32 @@ impl Server {
                 )?;
                 bus.reset(units, &[Reset::PowerCycle], None, "power cycle by the operator");
             }
-            Request::Link { vm, up } => bus.set_link(find_initiator(topology, &vm)?, up),
+            Request::Link { vm, path, up } => {
+                let (initiator, port) = (find_initiator(topology, &vm)?, path.map(TargetPort));
+                if let Some(port) = port.filter(|port| initiator.nexuses().all(|nexus| nexus.port != *port)) {
+                    return Err(Error::NoSuchPath { vm, path: port.0, paths: initiator.paths.len() });
+                }
+                bus.set_link(initiator, port, up);
+            }
             Request::AddFault { device, fault } => {
                 fault.vm.iter().try_for_each(|vm| find_initiator(topology, vm).map(drop))?;
-                let unit = find_unit(topology, &device)?;
-                if !unit.has_opcode(fault.opcode) {
-                    return Err(Error::NoSuchOpcode { device, opcode: fault.opcode });
-                }
-                unit.edit_faults(|faults| faults.push(fault));
+                faults::add(bus, find_unit(topology, &device)?, fault)?;
             }
-            Request::RaiseAlert { device, flag } => {
-                find_unit(topology, &device)?.device().alerts().ok_or(Error::NoAlerts(device))?.inject(flag);
-            }
-            Request::ListFaults => {
-                let of_unit = |unit: &LogicalUnit| {
-                    unit.edit_faults(|faults| faults.iter().map(|fault| format!("{} {fault}", unit.name())).collect())
-                };
-                return Ok(json!(topology.units().flat_map::<Vec<String>, _>(of_unit).collect::<Vec<_>>()));
-            }
-            Request::ClearFaults => {
-                topology.units().for_each(|unit| unit.edit_faults(Vec::clear));
-                topology.units().for_each(LogicalUnit::end_delays);
-                topology.units().for_each(|unit| _ = unit.device().alerts().map(Alerts::clear_injected));
-            }
-            Request::Operator(action) => {
-                let done = self.operator.lock().run(&action)?;
-                bus.events.record(EventKind::Media, None, None, format!("operator: {done}"));
-                return Ok(json!(done));
-            }
+            Request::RaiseAlert { device, flag } => faults::raise_alert(bus, find_unit(topology, &device)?, flag)?,
+            Request::ListFaults => return Ok(json!(faults::list(bus))),
+            Request::ClearFaults => faults::clear(bus),
+            Request::Operator(action) => return self.operate(&action).map(Value::from),
         }
         Ok(Value::Null)
     }
 
-    fn trace(&self, stream: &UnixStream, filter: Filter) -> io::Result<()> {
-        let subscription = self.bus.events.subscribe(filter);
-        let mut reader = BufWriter::new(stream);
-        send(&mut reader, &Ok::<(), String>(()))?;
-        // A reader sends nothing more, so input means that it has gone.
-        while poll(&mut [PollFd::new(stream, PollFlags::IN)], Some(&Timespec::default())).unwrap_or(0) == 0 {
-            reader.flush()?;
-            subscription.take(POLL_INTERVAL).iter().try_for_each(|event| send(&mut reader, event))?;
-        }
-        Ok(())
+    fn operate(&self, action: &OperatorAction) -> Result<String> {
+        let mut operator = self.operator.lock();
+        let left = if let OperatorAction::Remove { barcode } = action { operator.place_of(barcode) } else { None };
+        let done = operator.run(action)?;
+        let event = Event::new(EventKind::Media, None, None, format!("operator: {done}"));
+        self.bus.events.publish(Event { emptied: left.and_then(|place| place.as_drive().cloned()), ..event });
+        Ok(done)
     }
 
     fn check(&self, filter: &Filter) -> Result {

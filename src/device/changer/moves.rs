@@ -130,10 +130,7 @@ impl Changer {
             if let Some((drive, cartridge)) = drives.get_mut(&to.element.address).zip(cartridge) {
                 drive.load(from.cartridge()?.clone(), cartridge);
             }
-            (self.observer)(
-                mover.initiator,
-                format!("moved {} from {} to {}", from.cartridge()?, from.place, to.place),
-            );
+            (self.observer)(mover.initiator, from.cartridge()?, &from.place, &to.place);
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use crate::device::attentions::Attentions;
 use crate::device::identity::Identity;
 use crate::device::prevention::Prevention;
 use crate::device::tape::Drive;
-use crate::media::{CartridgeStore, Inventory, Name, PlaceKind};
+use crate::media::{CartridgeStore, Inventory, Name, Place, PlaceKind};
 use crate::scsi::{Failure, Field, InitiatorId, Nexus, Result, Sense};
 
 /// A drive as its changer sees it.
@@ -22,8 +22,8 @@ pub struct DataTransferElement {
     pub admits: Box<dyn Fn(Nexus) -> bool + Send>,
 }
 
-/// Is told who moved what, in words.
-pub type MoveObserver = Box<dyn Fn(InitiatorId, String) + Send>;
+/// Is told who moved which cartridge from where to where.
+pub type MoveObserver = Box<dyn Fn(InitiatorId, &Name, &Place, &Place) + Send>;
 
 /// The outcome of SEND VOLUME TAG.
 pub struct Search {

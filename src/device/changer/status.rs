@@ -73,7 +73,8 @@ impl Changer {
     }
 
     fn drive_identifier(&self, DataTransferElement { identity, .. }: &DataTransferElement) -> Vec<u8> {
-        const ASCII_VENDOR_SPECIFIC: DesignatorHeader = DesignatorHeader { code_set: 2, designator_type: 0 };
+        const ASCII_VENDOR_SPECIFIC: DesignatorHeader =
+            DesignatorHeader { code_set: 2, association: 0, designator_type: 0 };
         match self.geometry.model.drive_serial_length {
             Some(length) => ASCII_VENDOR_SPECIFIC.followed_by(padded(&identity.serial, length)),
             None => identity.designator(),

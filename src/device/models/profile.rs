@@ -102,7 +102,8 @@ pub const SPC_2: &[Operation] = &[
     op::PREEMPT_AND_ABORT,
     op::REGISTER_AND_IGNORE,
 ];
-pub const SPC_3: &[Operation] = &[op::REGISTER_AND_MOVE, op::REPORT_SUPPORTED_OPERATION_CODES];
+pub const SPC_3: &[Operation] =
+    &[op::REGISTER_AND_MOVE, op::REPORT_TARGET_PORT_GROUPS, op::REPORT_SUPPORTED_OPERATION_CODES];
 pub const SPC_4: &[Operation] = &[op::REPORT_TASK_MANAGEMENT];
 
 /// SPC-4, "Version descriptor values".

@@ -1,5 +1,6 @@
 //! The tape drive's command table, and its resets.
 
+use super::activity::MOTIONS;
 use super::clock::Clock;
 use super::drive::Drive;
 use super::read_ahead::ReadAhead;
@@ -152,8 +153,6 @@ impl Drive {
 
     /// What a host has asked to be told in place of GOOD.
     fn report_exception(&mut self, command: &Command) -> Result {
-        const MOTIONS: [Operation; 6] =
-            [op::REWIND, op::SPACE_6, op::SPACE_16, op::LOCATE_10, op::LOCATE_16, op::LOAD_UNLOAD];
         const SILENT: [Operation; 3] = [op::LOG_SENSE, op::MODE_SELECT_6, op::MODE_SELECT_10];
         let is_one_of = |operations: &[Operation]| operations.iter().any(|operation| operation.matches(&command.cdb));
         if self.settings.behavior.clnchk && self.alerts.needs_cleaning() && is_one_of(&MOTIONS) {

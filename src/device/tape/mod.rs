@@ -1,6 +1,7 @@
 //! The tape drive (SSC-4). `drive` holds its state, each family of commands has a file, and
 //! `commands` lists them all.
 
+mod activity;
 mod attributes;
 mod buffering;
 mod cleaning;

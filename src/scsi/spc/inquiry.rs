@@ -26,7 +26,10 @@ layout! {
         version: u8 = byte(2),
         hisup: bool = bit(3, 4),
         response_data_format: u8 = bits(3, 3, 0),
+        /// 1: the ports have access states, which no host can set.
+        tpgs: u8 = bits(5, 5, 4),
         protect: bool = bit(5, 0),
+        multip: bool = bit(6, 4),
         cmdque: bool = bit(7, 1),
         vendor: [u8; 8] = bytes(8, 15),
         product: [u8; 16] = bytes(16, 31),
@@ -47,7 +50,34 @@ layout! {
     /// SPC-4, "Designation descriptor".
     DesignatorHeader[4] counted by byte(3) {
         code_set: u8 = bits(0, 3, 0),
+        /// 0 for the logical unit, 1 for the target port.
+        association: u8 = bits(1, 5, 4),
         designator_type: u8 = bits(1, 3, 0),
+    }
+
+    /// SPC-4, "Relative target port identifier", "Target port group designator" and "Target port descriptor".
+    PortIdentifier[4] {
+        number: u16 = bytes(2, 3),
+    }
+
+    /// SPC-4, REPORT TARGET PORT GROUPS.
+    ReportPortGroups[12] {
+        format: u8 = bits(1, 7, 5),
+        allocation_length: usize = bytes(6, 9),
+    }
+
+    /// SPC-4, "Extended header parameter data format".
+    ExtendedPortGroupHeader[8] counted by bytes(0, 3) {
+        format_type: u8 = bits(4, 6, 4),
+    }
+
+    /// SPC-4, "Target port group descriptor". Its ports follow.
+    PortGroupDescriptor[8] {
+        /// 0 is active/optimized.
+        access_state: u8 = bits(0, 3, 0),
+        ao_sup: bool = bit(1, 0),
+        group: u16 = bytes(2, 3),
+        port_count: usize = byte(7),
     }
 
     /// SPC-4, "NAA Locally Assigned designator format".

@@ -49,5 +49,5 @@ impl Bystander {
 }
 
 fn is_routine(line: &str) -> bool {
-    ["connected", "nexus loss", "unit reset"].iter().any(|words| line.contains(words))
+    ["connected", "nexus loss", "unit reset", "fault added"].iter().any(|words| line.contains(words))
 }
