@@ -10,7 +10,7 @@ test:
 	@qemu-scripts/prepare
 	cargo test --locked --no-fail-fast
 
-# Bacula and Amanda, whole, in guests.
+# Bacula, Amanda and Pacemaker, whole, in guests.
 stacks: guests
 	cargo test --locked --test guest stacks:: -- --ignored
 

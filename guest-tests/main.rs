@@ -40,6 +40,7 @@ mod host_disk;
 mod interrupted_backup;
 mod lifecycle;
 mod lto;
+mod multipath;
 mod reservations;
 mod restarts;
 mod scripts;

@@ -7,6 +7,7 @@ pub mod lto_commands;
 #[path = "../../tests/protocol/tape/commands.rs"]
 pub mod tape_commands;
 
+mod audit;
 mod data;
 mod disk;
 mod drive;
@@ -28,7 +29,7 @@ use report::Report;
 
 type Section = (&'static str, fn(&mut Report));
 
-const SECTIONS: [Section; 13] = [
+const SECTIONS: [Section; 14] = [
     ("files", streams::real_files),
     ("large", streams::large_blocks),
     ("small", streams::small_blocks),
@@ -39,6 +40,7 @@ const SECTIONS: [Section; 13] = [
     ("sharing", sharing::four_vms),
     ("positioning", scaling::positioning),
     ("slots", scaling::slots),
+    ("audit", audit::long_recordings),
     ("memory", footprint::memory),
     ("idle", footprint::idle),
     ("latency", latency::test_unit_ready_times),

@@ -80,6 +80,11 @@ impl Guest {
         self.run(&format!("cat >{path} <<'END'\n{text}\nEND")).succeeds();
     }
 
+    /// The drivers for networks and for multipath.
+    pub fn load_later_modules(&self) {
+        self.run("while read -r module; do insmod /modules/$module.ko || exit; done </modules/later").succeeds();
+    }
+
     /// Takes the unit attentions that wait for this VM, so that a story can go on from nothing.
     #[track_caller]
     pub fn forget_attentions(&self) {

@@ -1,7 +1,8 @@
-//! Whole backup products, unmodified. They are slow in an emulated guest, so `make stacks` runs them.
+//! Whole products, unmodified. They are slow in an emulated guest, so `make stacks` runs them.
 
 mod amanda;
 mod bacula;
+mod pacemaker;
 
 use crate::harness::{Daemon, Guest, Platform};
 
