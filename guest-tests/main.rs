@@ -41,6 +41,7 @@ mod interrupted_backup;
 mod lifecycle;
 mod lto;
 mod multipath;
+mod reload;
 mod reservations;
 mod restarts;
 mod scripts;

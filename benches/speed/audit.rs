@@ -35,7 +35,8 @@ fn judge(daemon: &Daemon, recording: &str, events: usize) -> [f64; 2] {
     let mut command = daemon.command("audit - --single-writer quorum");
     let mut audit = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let mut input = BufWriter::with_capacity(1 << 16, audit.stdin.take().unwrap());
-    let time = seconds(|| (1..).zip(repeated).for_each(|(line, rest)| writeln!(input, r#"{{"line":{line},{rest}"#).unwrap()));
+    let time =
+        seconds(|| (1..).zip(repeated).for_each(|(line, rest)| writeln!(input, r#"{{"line":{line},{rest}"#).unwrap()));
     let status = proc_file(&format!("{}/status", audit.id()));
     let peak: f64 = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();
     drop(input);

@@ -77,7 +77,6 @@ impl Bus {
 
     /// Its address must be free.
     pub fn add_unit(&self, unit: Arc<LogicalUnit>) {
-        unit.device().notify(Notice::Reset(Reset::PowerCycle));
         self.change(|topology| {
             let address = unit.settings.address;
             unit.set_initiators(&topology.initiators);
@@ -182,10 +181,7 @@ impl Bus {
         };
         changers.into_iter().chain(others).filter(fails_to_flush).count() == 0
     }
-}
 
-#[cfg_attr(not(test), expect(dead_code, reason = "no command removes anything from a running bus"))]
-impl Bus {
     /// Aborts the unit's commands and flushes it. The others go on undisturbed.
     pub fn remove_unit(&self, address: Address) -> Result {
         let unit = self.change(|topology| {

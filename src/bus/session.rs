@@ -1,5 +1,6 @@
 //! All that a transport needs of the bus: open a nexus, submit a task, manage tasks, report an event.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -79,6 +80,11 @@ impl Session {
     /// How many calls can be waiting at once: on each unit, one that runs its tasks and one that fences it.
     pub fn max_waiting(&self) -> usize {
         2 * self.bus.topology.load().units.len()
+    }
+
+    /// The units on the bus now, each with a number that no other unit has ever had.
+    pub fn units(&self) -> BTreeMap<Address, u64> {
+        self.bus.topology().units.iter().map(|(address, unit)| (*address, unit.incarnation)).collect()
     }
 
     /// Takes a request, and often runs it on this thread. `before_waiting` is called before

@@ -102,8 +102,14 @@ impl Rig {
     fn add_disk(&self, lun: u16) {
         let (name, directory) = (format!("disk{lun}"), Arc::new(HostDirectory(self.1.path().into())));
         let (profile, text) = (&DiskModel::named("generic").unwrap().profile, String::new);
-        let identity =
-            Identity { profile, vendor: text(), product: text(), revision: text(), serial: text(), library: None };
+        let identity = Identity {
+            profile,
+            vendor: text(),
+            product: text(),
+            revision: text(),
+            serial: text(),
+            library: Default::default(),
+        };
         let settings = UnitSettings {
             name: name.parse().unwrap(),
             address: Address { target: 0, lun },

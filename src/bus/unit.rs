@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -30,7 +30,7 @@ pub struct Address {
 }
 
 /// A unit as it is configured.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct UnitSettings {
     pub name: Name,
     pub address: Address,
@@ -45,9 +45,13 @@ pub struct Aftermath {
     pub opened_fences: Vec<String>,
 }
 
+static INCARNATIONS: AtomicU64 = AtomicU64::new(0);
+
 /// Locks are taken in this order: saved keys, the device, admission, the task set.
 pub struct LogicalUnit {
     pub settings: UnitSettings,
+    /// Tells it from a unit that had its address before.
+    pub(super) incarnation: u64,
     pub(super) admission: Mutex<Admission>,
     pub(super) tasks: TaskManager,
     saved_keys: Mutex<SavedKeys>,
@@ -57,7 +61,7 @@ pub struct LogicalUnit {
 }
 
 impl LogicalUnit {
-    /// `attentions` are those that the device raises its own in. `state` holds the saved keys.
+    /// Powers the device on. `attentions` are those that the device raises its own in. `state` holds the saved keys.
     pub fn new(
         settings: UnitSettings,
         device: DeviceServer,
@@ -69,9 +73,11 @@ impl LogicalUnit {
             (settings.identity.profile, load_keys(state, &settings.name)?, Names::default());
         let reservations = Reservations::new(&profile.reservations, device.blocks(), saved_keys.resolve(&mut names));
         let (commands, faults) = (CommandSet::new(profile, device.lock().commands()), Faults::default());
+        device.lock().notify(Notice::Reset(Reset::PowerCycle));
         let events = UnitEvents { all: events, device: settings.name.clone() };
         Ok(Arc::new(Self {
             settings,
+            incarnation: INCARNATIONS.fetch_add(1, Ordering::Relaxed),
             tasks: TaskManager::new(device, attentions.clone(), events.clone()),
             admission: Mutex::new(Admission {
                 commands,
@@ -168,6 +174,24 @@ impl LogicalUnit {
     /// Whether this nexus may have the robot load or unload the unit.
     pub fn admits_robot(&self, nexus: Nexus) -> bool {
         self.admission.lock().reservations.conflict(nexus, &Access::Write).is_none()
+    }
+
+    /// Its reservations and keys in words, if it has any.
+    pub fn claims(&self) -> Option<String> {
+        let admission = self.admission.lock();
+        Some(admission.names.describe_all(&admission.reservations).join(", ")).filter(|words| !words.is_empty())
+    }
+
+    pub fn is_reserved(&self) -> bool {
+        self.admission.lock().reservations.is_reserved()
+    }
+
+    /// How the initiators are using it, in words, if they are.
+    pub fn usage(&self) -> Option<String> {
+        let (commands, preventers) = (self.tasks.inspect(|tasks| tasks.all().count()), self.tasks.preventers.names());
+        (self.claims().map(|claims| format!("it has {claims}")))
+            .or((!preventers.is_empty()).then(|| format!("medium removal is prevented by {}", preventers.join(", "))))
+            .or((commands > 0).then(|| "it has commands in flight".to_owned()))
     }
 
     /// Whether the reservations keep out all of its writes, and none is still on its way.

@@ -3,7 +3,7 @@
 use super::output::Result;
 use crate::daemon::Unknown;
 use crate::daemon::config::parse_size;
-use crate::device::models::{CartridgeKind, DriveModel, Medium, Model};
+use crate::device::models::{CartridgeKind, Medium};
 use crate::media::Label;
 
 #[derive(clap::Args)]
@@ -13,20 +13,25 @@ pub struct Blank {
     model: Option<String>,
     /// Such as 64M or 1.5TB [default: the model's real capacity]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    capacity: Option<u64>,
+    pub capacity: Option<u64>,
     /// Write once, read many: data can be added but never overwritten
     #[arg(long)]
-    worm: bool,
+    pub worm: bool,
 }
 
 impl Blank {
-    pub fn kind(&self, barcode: &str) -> Result<CartridgeKind> {
+    pub fn names_model(&self) -> bool {
+        self.model.is_some()
+    }
+
+    /// `otherwise` is for a barcode that names no medium.
+    pub fn kind(&self, barcode: &str, otherwise: Option<&'static Medium>) -> Result<CartridgeKind> {
         let kind = match &self.model {
             Some(name) => {
                 let unknown = || Unknown::new("model", name, Medium::ALL.iter().map(|medium| medium.name));
                 CartridgeKind { medium: Medium::named(name).ok_or_else(unknown)?, worm: false, cleaning: false }
             }
-            None => CartridgeKind::of(barcode, |_| true, None).ok_or_else(|| {
+            None => CartridgeKind::of(barcode, |_| true, otherwise).ok_or_else(|| {
                 format!("{barcode} names no kind of cartridge; end it in L5 to L9, or give --for MODEL")
             })?,
         };
@@ -39,10 +44,4 @@ impl Blank {
     pub fn label(&self, kind: CartridgeKind) -> Result<Label> {
         Ok(kind.label(self.capacity)?)
     }
-}
-
-/// The longest block that any drive for this medium takes.
-pub fn longest_block(medium: &Medium) -> usize {
-    let drives = DriveModel::ALL.iter().filter(|drive| drive.media().any(|own| own.name == medium.name));
-    drives.map(|drive| *drive.block_lengths.end()).max().unwrap_or(0)
 }

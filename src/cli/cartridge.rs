@@ -2,26 +2,17 @@
 
 use clap::Subcommand;
 
-use super::blank::Blank;
-use super::output::{Result, print_line, progress_bar};
-use super::{images, listing};
+use super::output::{Result, confirm, print_done, print_line, progress_bar};
+use super::{files, images, listing, new};
 use crate::daemon::config::cartridge_store;
 use crate::daemon::control::send_operator;
-use crate::daemon::{Home, OperatorAction, nearest};
-use crate::device::models::CartridgeKind;
-use crate::media::{CartridgeStore, Finding, Name};
+use crate::daemon::{Home, OperatorAction, check_deletable, nearest};
+use crate::media::{CartridgeStore, Finding, Inventory, Name};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Make a blank cartridge, outside any drive or changer
-    New {
-        barcode: Name,
-        #[command(flatten)]
-        blank: Blank,
-        /// Make a cleaning cartridge; backup software expects its barcode to start with CLN
-        #[arg(long, conflicts_with_all = ["capacity", "worm"])]
-        cleaning: bool,
-    },
+    /// Make blank cartridges
+    New(new::Options),
     /// List the cartridges and where they are
     List {
         /// Print JSON
@@ -53,7 +44,37 @@ pub enum Command {
     },
     /// Take a cartridge out of its changer or drive; its data stays
     Remove { barcode: Name },
-    /// Make a cartridge from a SIMH or AWSTAPE image
+    /// Move a cartridge into a drive, as the robot would
+    Load {
+        barcode: Name,
+        /// Needed if there are several
+        #[arg(long, value_name = "DRIVE")]
+        into: Option<Name>,
+    },
+    /// Move a cartridge from its drive back to its slot
+    Unload { barcode: Name },
+    /// Duplicate a cartridge, sharing its blocks where the file system can
+    Copy { from: Name, to: Name },
+    /// Destroy a cartridge and its data
+    Delete {
+        barcode: Name,
+        /// Do not ask
+        #[arg(long, short)]
+        yes: bool,
+        /// Even if it is loaded, write-protected or WORM
+        #[arg(long)]
+        force: bool,
+    },
+    /// List the files on a tape, with what each seems to be
+    Files {
+        barcode: Name,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write one of a tape's files to standard output
+    Cat(files::Cat),
+    /// Make a cartridge from a SIMH, AWSTAPE or HET image, or from one of mhvtl's
     Import(images::Import),
     /// Write a cartridge to a SIMH or AWSTAPE image
     Export(images::Export),
@@ -63,12 +84,18 @@ impl Command {
     /// The cartridge that has to exist.
     fn subject(&self) -> Option<&Name> {
         match self {
-            Self::New { .. } | Self::List { .. } | Self::Import(_) => None,
+            Self::New(_) | Self::List { .. } | Self::Import(_) => None,
             Self::Show { barcode, .. }
             | Self::Verify { barcode }
             | Self::Protect { barcode, .. }
             | Self::Insert { barcode, .. }
             | Self::Remove { barcode }
+            | Self::Load { barcode, .. }
+            | Self::Unload { barcode }
+            | Self::Copy { from: barcode, .. }
+            | Self::Delete { barcode, .. }
+            | Self::Files { barcode, .. }
+            | Self::Cat(files::Cat { barcode, .. })
             | Self::Export(images::Export { barcode, .. }) => Some(barcode),
         }
     }
@@ -88,23 +115,43 @@ fn correction(home: &Home, barcode: &Name) -> Option<String> {
 }
 
 fn carry_out(home: &Home, command: Command) -> Result {
-    let send = |action: OperatorAction| print_line(send_operator(home, action)?);
+    let send = |action: OperatorAction| print_done(&send_operator(home, action)?);
     match command {
-        Command::New { barcode, blank, cleaning } => {
-            let kind = blank.kind(&barcode)?;
-            let label = blank.label(CartridgeKind { cleaning: cleaning || kind.cleaning, ..kind })?;
-            cartridge_store(home)?.create(&[(barcode.clone(), label)])?;
-            print_line(format!("made {barcode}; load it with `vhost-tape cartridge insert {barcode}`"))
-        }
+        Command::New(options) => new::make(home, options),
         Command::List { json } => listing::list(home, json),
         Command::Show { barcode, json } => listing::show(home, &barcode, json),
         Command::Verify { barcode } => verify(&cartridge_store(home)?, &barcode),
         Command::Protect { barcode, off } => send(OperatorAction::Protect { barcode, protected: !off }),
         Command::Insert { barcode, into } => send(OperatorAction::Insert { barcode, into }),
         Command::Remove { barcode } => send(OperatorAction::Remove { barcode }),
+        Command::Load { barcode, into } => send(OperatorAction::Load { barcode, into }),
+        Command::Unload { barcode } => send(OperatorAction::Unload { barcode }),
+        Command::Copy { from, to } => copy(&cartridge_store(home)?, &from, &to),
+        Command::Delete { barcode, yes, force } => {
+            check_deletable(
+                &cartridge_store(home)?,
+                &barcode,
+                Inventory::load(home.state())?.place_of(&barcode),
+                force,
+            )?;
+            if !yes {
+                confirm(&format!("Delete {barcode} and all that is on it?"))?;
+            }
+            send(OperatorAction::Delete { barcode, force })
+        }
+        Command::Files { barcode, json } => files::list(&cartridge_store(home)?, &barcode, json),
+        Command::Cat(options) => files::cat(&cartridge_store(home)?, &options),
         Command::Import(options) => images::import(&cartridge_store(home)?, &options),
         Command::Export(options) => images::export(&cartridge_store(home)?, &options),
     }
+}
+
+fn copy(store: &CartridgeStore, from: &Name, to: &Name) -> Result {
+    let source = store.open(from)?;
+    let bar = progress_bar(source.used())?;
+    store.copy(&source, from, to, &|bytes| bar.inc(bytes))?;
+    drop(bar);
+    print_line(format!("made {to}, a copy of {from}"))
 }
 
 fn verify(store: &CartridgeStore, barcode: &Name) -> Result {

@@ -1,33 +1,46 @@
-//! `cartridge import` and `cartridge export`.
+//! `cartridge import` and `cartridge export`, and `init --from-mhvtl`.
 
 use std::fs::File;
-use std::io::{BufReader, BufWriter};
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::blank::{Blank, longest_block};
-use super::output::{Result, about, print_line, printable, progress_bar};
-use crate::device::models::CartridgeKind;
-use crate::media::image::{Format, Reader, Writer};
+use super::blank::Blank;
+use super::files::choose_partition;
+use super::output::{
+    Result, about, data_output, is_standard_stream, print_line, printable, progress_bar, progress_counter,
+};
+use crate::daemon::Home;
+use crate::daemon::config::parse_size;
+use crate::daemon::mhvtl::{Migration, import_cartridge, kind_of};
+use crate::device::models::{CartridgeKind, DriveModel, L7};
+use crate::media::image::{Format, Options, Writer};
+use crate::media::mhvtl::Source;
 use crate::media::{CartridgeStore, Directory, HostDirectory, Name, PathContext, image};
-
-const BUFFER: usize = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Import {
+    /// An image, perhaps under gzip, bzip2, xz or zstd; - for standard input; or a cartridge's directory of mhvtl's
     file: PathBuf,
     barcode: Name,
     #[command(flatten)]
     blank: Blank,
-    /// [default: by the file's extension]
+    /// [default: by the file's content]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
+    /// Keep the whole records of an image that is cut off or damaged
+    #[arg(long)]
+    salvage: bool,
+    /// Let a packed image expand to this size [default: 64 MiB and 500 times its own size]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_size: Option<u64>,
 }
 
 #[derive(clap::Args)]
 pub struct Export {
     pub barcode: Name,
+    /// A new file, or - for standard output
     file: PathBuf,
-    /// [default: by the file's extension]
+    /// [default: by the file's extension; for standard output, simh]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
     /// Needed if the cartridge has several
@@ -36,47 +49,82 @@ pub struct Export {
 }
 
 pub fn import(store: &CartridgeStore, options: &Import) -> Result {
-    let Import { file: path, barcode, blank, .. } = options;
-    let kind = CartridgeKind { cleaning: false, ..blank.kind(barcode)? };
-    let file = File::open(path).at(path)?;
-    let size = file.metadata().at(path)?.len();
-    let (format, bar) = (format_of(path, options.format)?, progress_bar(size)?);
-    let input = BufReader::with_capacity(BUFFER, bar.wrap_read(file));
-    let mut reader = Reader::new(format, input, longest_block(kind.medium));
+    store.expect_absent(&options.barcode)?;
+    let (made, remarks) = if options.file.is_dir() && !is_standard_stream(&options.file) {
+        import_from_mhvtl(store, options)?
+    } else {
+        import_image(store, options)?
+    };
+    [made].iter().chain(&remarks).try_for_each(|line| print_line(printable(line)))
+}
+
+fn import_image(store: &CartridgeStore, options: &Import) -> Result<(String, Vec<String>)> {
+    let Import { file: ref path, ref barcode, ref blank, format, salvage, max_size } = *options;
+    let kind = CartridgeKind { cleaning: false, ..blank.kind(barcode, None)? };
+    let input: Box<dyn Read> = match is_standard_stream(path) {
+        true if io::stdin().is_terminal() => {
+            return Err("an image cannot be typed; pipe it in, or name its file".into());
+        }
+        true => Box::new(progress_counter()?.wrap_read(io::stdin())),
+        false => Box::new(progress_bar(path.metadata().at(path)?.len())?.wrap_read(File::open(path).at(path)?)),
+    };
+    // A compressor's extension comes after the image's.
+    let hint = Format::from_extension(path).or_else(|| Format::from_extension(path.file_stem()?.as_ref()));
+    let options = Options { format, hint, max_block: DriveModel::longest_block(kind.medium), max_size, salvage };
+    let mut reader = image::open(input, options).map_err(|error| about(path, error))?;
     let totals = store.create_filled(barcode, &blank.label(kind)?, |cartridge| image::import(&mut reader, cartridge));
-    drop(bar);
-    print_line(format!("made {barcode}: {}", totals.map_err(|error| about(path, error))?))?;
-    match size.saturating_sub(reader.offset()) {
-        0 => Ok(()),
-        rest => print_line(format!("the {rest} bytes after the end-of-medium marker were left out")),
+    Ok((format!("made {barcode}: {}", totals.map_err(|error| about(path, error))?), Vec::from_iter(reader.remark)))
+}
+
+fn import_from_mhvtl(store: &CartridgeStore, options: &Import) -> Result<(String, Vec<String>)> {
+    let Import { file: path, barcode, blank, salvage, .. } = options;
+    let source = Source::open(path).map_err(|error| about(path, error))?;
+    let own = kind_of(&source, barcode, |_| true, &L7);
+    let medium = if blank.names_model() { blank.kind(barcode, None)?.medium } else { own.medium };
+    let kind = CartridgeKind { medium, worm: own.worm || blank.worm, ..own };
+    let bar = progress_bar(source.size())?;
+    let imported =
+        import_cartridge(&source, (store, barcode), (kind, blank.capacity), *salvage, &|bytes| bar.inc(bytes));
+    let (made, mut remarks) = imported.map_err(|error| about(path, error))?;
+    if !blank.names_model() && source.memory.lto_density() != Some(medium.density.code) {
+        remarks.push(format!("its own medium has no counterpart; --for chooses another than {}", medium.name));
     }
+    Ok((made, remarks))
+}
+
+pub fn migrate(home: &Home, path: &Path, salvage: bool) -> Result {
+    let mut migration = Migration::plan(home, path)?;
+    let bar = progress_bar(migration.size())?;
+    let count = migration.carry_out(home, salvage, &|bytes| bar.inc(bytes))?;
+    drop(bar);
+    let done = format!("wrote {}, with {count} cartridges", home.config_path().display());
+    [done].iter().chain(&migration.remarks).try_for_each(|line| print_line(printable(line)))
 }
 
 pub fn export(store: &CartridgeStore, options: &Export) -> Result {
     let Export { barcode, file: path, .. } = options;
-    let format = format_of(path, options.format)?;
-    if path.symlink_metadata().is_ok() {
+    let unknown = || about(path, "the name ends in neither .tap nor .aws; give --format simh or --format aws");
+    let format = options.format.or(Format::from_extension(path)).or(is_standard_stream(path).then_some(Format::Simh));
+    let format = format.ok_or_else(unknown)?;
+    if !is_standard_stream(path) && path.symlink_metadata().is_ok() {
         return Err(about(path, "the file exists already; move it away or choose another name").into());
     }
     let mut cartridge = store.open(barcode)?;
-    let count = cartridge.partitions.len();
-    let partition = options.partition.or((count == 1).then_some(0)).and_then(|n| cartridge.partitions.get_mut(n));
-    let partition = partition.ok_or_else(|| format!("give --partition, from 0 to {}, for {barcode}", count - 1))?;
-
+    let partition = choose_partition(&mut cartridge, barcode, options.partition)?;
+    let mut write = |output: &mut dyn Write| -> Result<_> {
+        let bar = progress_bar(partition.end().offset)?;
+        Ok(image::export(partition, Writer::new(format, output), &|bytes| bar.inc(bytes))
+            .map_err(|error| about(path, error))?)
+    };
+    if is_standard_stream(path) {
+        return write(&mut data_output()?).map(drop);
+    }
     // The image gets its name only when it is whole.
     let directory = std::path::absolute(path).at(path)?.with_file_name("");
     let draft = tempfile::Builder::new().prefix("unfinished-export-").tempfile_in(&directory).at(path)?;
-    let bar = progress_bar(partition.end().offset)?;
-    let writer = Writer::new(format, BufWriter::with_capacity(BUFFER, draft.as_file()));
-    let totals = image::export(partition, writer, &|bytes| bar.inc(bytes)).map_err(|error| about(path, error))?;
+    let totals = write(&mut BufWriter::with_capacity(1 << 20, draft.as_file()))?;
     draft.as_file().sync_all().at(path)?;
     draft.persist_noclobber(path).at(path)?;
     HostDirectory(directory).sync()?;
-    drop(bar);
     print_line(format!("wrote {}: {totals}", printable(path.display())))
-}
-
-fn format_of(path: &Path, given: Option<Format>) -> Result<Format> {
-    let unknown = || about(path, "the name ends in neither .tap nor .aws; give --format simh or --format aws");
-    Ok(given.or_else(|| Format::from_extension(path)).ok_or_else(unknown)?)
 }

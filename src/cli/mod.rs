@@ -5,9 +5,11 @@ mod blank;
 mod cartridge;
 mod completions;
 mod fault;
+mod files;
 mod images;
 mod listing;
 mod manual;
+mod new;
 mod output;
 mod qemu_args;
 mod record;
@@ -24,7 +26,7 @@ use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use crate::daemon::control::{Request, ask};
 use crate::daemon::{self, Home, Preset};
 use crate::media::Name;
-use output::{Result, print_line, printable};
+use output::{Result, print_done, print_line, printable, warn};
 
 /// Shared SCSI tape drives, changers and a quorum disk for QEMU guests
 #[derive(Parser)]
@@ -45,9 +47,17 @@ enum Command {
     Init {
         #[arg(long, default_value = "default", ignore_case = true)]
         preset: Preset,
+        /// Take the devices and cartridges from mhvtl's device.conf, or its directory, such as /etc/mhvtl
+        #[arg(long, value_name = "PATH", conflicts_with = "preset")]
+        from_mhvtl: Option<PathBuf>,
+        /// Keep what is whole of mhvtl's damaged cartridges
+        #[arg(long, requires = "from_mhvtl")]
+        salvage: bool,
     },
     /// Validate the configuration
     Check,
+    /// Apply the edited configuration to the running daemon
+    Reload,
     /// Print what attaches a VM, shared memory included
     QemuArgs(qemu_args::Options),
     /// Show VMs, drives, slots, keys and reservations
@@ -136,14 +146,17 @@ fn execute(arguments: Arguments) -> Result {
     let home = &Home::new(&directory)?;
     match arguments.command {
         Command::Serve => Ok(daemon::serve(home)?),
-        Command::Init { preset } => {
+        Command::Init { from_mhvtl: Some(path), salvage, .. } => images::migrate(home, &path, salvage),
+        Command::Init { preset, .. } => {
             preset.write(home)?;
             print_line(format!("wrote {}", printable(home.config_path().display())))
         }
         Command::Check => {
-            let (config, path) = (daemon::check(home)?, printable(home.config_path().display()));
+            let ((config, warnings), path) = (daemon::check(home)?, printable(home.config_path().display()));
+            warnings.iter().for_each(warn);
             print_line(format!("{path} is valid: {} VMs, {} devices", config.vms.len(), config.units().count()))
         }
+        Command::Reload => print_done(&ask::<String>(home, &Request::Reload)?),
         Command::QemuArgs(options) => qemu_args::print(home, &options),
         Command::Status { json } => status::print(home, json),
         Command::Trace(options) => trace::follow(home, options),

@@ -1,7 +1,9 @@
 //! Printing that is safe for terminals and pipes.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::fs::File;
+use std::io::{BufWriter, IsTerminal, Write};
+use std::os::fd::AsFd;
 use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -12,6 +14,40 @@ pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 /// Colours are dropped unless the output is a terminal.
 pub fn print_line(text: impl Display) -> Result {
     Ok(writeln!(anstream::stdout(), "{text}")?)
+}
+
+pub fn warn(text: impl Display) {
+    _ = writeln!(std::io::stderr(), "vhost-tape: warning: {}", printable(text));
+}
+
+/// What the daemon has done, a line at a time. Warnings go to standard error.
+pub fn print_done(text: &str) -> Result {
+    text.lines().filter_map(|line| line.strip_prefix("warning: ")).for_each(warn);
+    text.lines().filter(|line| !line.starts_with("warning: ")).try_for_each(|line| print_line(printable(line)))
+}
+
+/// Standard output, for a tape's bytes. Rust's own handle would look for line ends in them.
+pub fn data_output() -> Result<BufWriter<File>> {
+    let output = File::from(std::io::stdout().as_fd().try_clone_to_owned()?);
+    match output.is_terminal() {
+        true => Err("a tape's bytes are not for a terminal; redirect them, or pipe them to a program".into()),
+        false => Ok(BufWriter::with_capacity(1 << 20, output)),
+    }
+}
+
+/// Asks on the terminal before something is destroyed.
+pub fn confirm(question: &str) -> Result {
+    if !std::io::stdin().is_terminal() {
+        return Err("there is no terminal to ask on; give --yes".into());
+    }
+    write!(std::io::stderr(), "{question} [y/N] ")?;
+    let mut answer = String::new();
+    std::io::stdin().read_line(&mut answer)?;
+    if ["y", "yes"].contains(&answer.trim().to_lowercase().as_str()) {
+        Ok(())
+    } else {
+        Err("nothing was deleted".into())
+    }
 }
 
 pub fn print_json(value: &impl Serialize) -> Result {
@@ -38,6 +74,19 @@ pub fn table<const N: usize>(rows: &[[String; N]]) -> Vec<String> {
 pub fn progress_bar(bytes: u64) -> Result<ProgressBar> {
     let style = ProgressStyle::with_template("{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left")?;
     Ok(ProgressBar::new(bytes).with_style(style).with_finish(ProgressFinish::AndClear))
+}
+
+/// For work of an unknown size.
+pub fn progress_counter() -> Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{decimal_bytes} at {decimal_bytes_per_sec}")?;
+    Ok(ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear))
+}
+
+/// For work that cannot be measured.
+pub fn progress_spinner(what: &'static str) -> ProgressBar {
+    let spinner = ProgressBar::new_spinner().with_message(what).with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(std::time::Duration::from_millis(100));
+    spinner
 }
 
 pub fn about(path: &Path, problem: impl Display) -> String {

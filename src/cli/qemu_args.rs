@@ -4,7 +4,7 @@ use std::path::Path;
 
 use clap::ValueEnum;
 
-use super::output::{Result, print_line};
+use super::output::{Result, print_line, warn};
 use crate::daemon::config::{Config, InvalidSize, parse_size};
 use crate::daemon::{Home, Unknown};
 
@@ -38,6 +38,11 @@ pub fn print(home: &Home, options: &Options) -> Result {
     let adapters = vm.paths().map(|(port, socket)| adapter(port.0, socket, options)).collect::<Result<Vec<_>>>()?;
     let adapters: Vec<&str> = adapters.iter().flatten().map(String::as_str).collect();
     let size = format!("{}M", options.memory.div_ceil(1 << 20));
+    if !options.memory.is_multiple_of(1 << 20) || options.memory.is_multiple_of(1_000_000) {
+        warn(format!(
+            "this gives the VM {size}: GB and MB count in 1000s, and a VM's memory in 1024s, as in 4G or 4GiB"
+        ));
+    }
     let backend = format!("memory-backend-memfd,id=vhost-tape-ram,size={size},share=on");
     let memory = ["-object", &backend, "-machine", "memory-backend=vhost-tape-ram"];
     let line = memory.iter().chain(&adapters).map(|word| quote_for_shell(word)).collect::<Vec<_>>().join(" ");

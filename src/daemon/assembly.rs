@@ -1,20 +1,20 @@
 //! Builds the bus from the configuration.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 use super::config::{ChangerConfig, Config, DiskConfig, DriveConfig, VmConfig};
-use super::error::Result;
+use super::difference::Difference;
+use super::error::{Error, Result};
 use super::home::Home;
-use super::operator::Operator;
+use super::operator::{Devices, Operator};
 use crate::bus::{Bus, Event, EventKind, Initiator, LogicalUnit, UnitSettings};
-use crate::device::changer::{Changer, DataTransferElement, MoveObserver};
+use crate::device::changer::{Changer, DataTransferElement, Geometry, MoveObserver};
 use crate::device::disk::Disk;
 use crate::device::tape::{Drive, DriveContext, DriveMemory, Initiators, Journal};
 use crate::device::{Attentions, DeviceServer, Timer};
-use crate::media::{Directory, DiskImage, Name, create_private_dir};
+use crate::media::{DiskImage, Location, Name, create_private_dir};
 use crate::scsi::TargetPort;
 
 pub struct Assembly {
@@ -22,78 +22,116 @@ pub struct Assembly {
     pub operator: Operator,
     /// Expires when some drive's write delay is over.
     pub timer: Arc<Timer>,
-    state: Arc<dyn Directory>,
-    units: BTreeMap<Name, Arc<LogicalUnit>>,
+    pub home: Home,
 }
 
 impl Assembly {
     pub fn new(home: &Home, config: &Arc<Config>) -> Result<Self> {
-        let (operator, (bus, timer, units)) = (Operator::new(home, config.clone())?, Default::default());
-        let mut assembly = Self { bus, operator, timer, state: home.state(), units };
-        config.drives.iter().try_for_each(|drive| assembly.add_drive(drive))?;
-        config.changers.iter().try_for_each(|changer| assembly.add_changer(changer))?;
-        config.disks.iter().try_for_each(|disk| assembly.add_disk(disk, &home.disks()?))?;
+        let (operator, (bus, timer)) = (Operator::new(home, config.clone())?, Default::default());
+        let (mut assembly, everything) =
+            (Self { bus, operator, timer, home: home.clone() }, Difference::between(None, config));
+        assembly.operator.devices = assembly.build(config, &everything)?;
         // Before there is anyone to tell of it: the power-on attention stands for the load too.
-        assembly.operator.load_drives()?;
-        let initiator = |vm: &VmConfig| {
-            let ports: Vec<TargetPort> = vm.paths().map(|(port, _)| port).collect();
-            Initiator::new(vm.name.clone(), vm.id, &ports, vm.on_reset, vm.on_power_off)
-        };
-        assembly.bus.add_initiators(config.vms.iter().map(initiator).map(Arc::new));
+        assembly.load_drives()?;
         create_private_dir(&home.run_dir())?;
-        for (name, drive) in &assembly.operator.drives {
-            drive.lock().resume(Journal::open(&home.run_dir().join(format!("{name}.journal")), assembly.initiators()));
-        }
+        assembly.connect(&everything);
         Ok(assembly)
     }
 
-    fn add_drive(&mut self, DriveConfig { unit, model, .. }: &DriveConfig) -> Result {
-        let (name, identity, attentions) = (unit.name.clone(), unit.identity.clone(), Arc::<Attentions>::default());
-        let (timer, store) = (self.timer.clone(), self.operator.store.clone());
-        let context = DriveContext { name, identity, attentions: attentions.clone(), timer, store };
-        let drive =
-            Arc::new(Mutex::new(Drive::new(model, context, DriveMemory::load(self.state.clone(), &unit.name)?)));
-        self.operator.drives.insert(unit.name.clone(), drive.clone());
-        self.add_unit(unit, DeviceServer::Drive(drive), attentions)
-    }
-
-    fn add_changer(&mut self, ChangerConfig { unit, geometry, .. }: &ChangerConfig) -> Result {
-        let drives = geometry.drives.iter().map(|name| self.data_transfer_element(name)).collect();
-        let (inventory, store, attentions) =
-            (self.operator.inventory.clone(), self.operator.store.clone(), Arc::<Attentions>::default());
-        let changer = Changer::new(
-            geometry.clone(),
-            drives,
-            inventory,
-            store,
-            attentions.clone(),
-            self.move_observer(&unit.name),
-        );
-        let changer = Arc::new(Mutex::new(changer));
-        self.operator.changers.insert(unit.name.clone(), changer.clone());
-        self.add_unit(unit, DeviceServer::Changer(changer), attentions)
-    }
-
-    fn add_disk(&mut self, DiskConfig { unit, model, size }: &DiskConfig, directory: &dyn Directory) -> Result {
-        let (file, attentions) = (format!("{}.img", unit.name), Arc::<Attentions>::default());
-        if !directory.path(&file).exists() {
-            log::info!("{}: making a blank disk, {}", unit.name, directory.path(&file).display());
+    /// The devices that stay, and new ones that are not on the bus yet.
+    pub(super) fn build(&self, config: &Config, difference: &Difference) -> Result<Devices> {
+        let mut devices = self.operator.devices.clone();
+        for name in &difference.devices.leaving {
+            _ = (devices.units.remove(name), devices.drives.remove(name), devices.changers.remove(name));
         }
-        let disk = Disk::new(model, DiskImage::open(directory, &file, *size)?, *size, attentions.clone());
-        self.add_unit(unit, DeviceServer::Disk(Arc::new(Mutex::new(disk))), attentions)
+        let is_new = |unit: &UnitSettings| difference.devices.arriving.contains(&unit.name);
+        config
+            .drives
+            .iter()
+            .filter(|drive| is_new(&drive.unit))
+            .try_for_each(|drive| self.add_drive(&mut devices, drive))?;
+        for changer in config.changers.iter().filter(|changer| is_new(&changer.unit)) {
+            self.add_changer(&mut devices, changer)?;
+        }
+        config.disks.iter().filter(|disk| is_new(&disk.unit)).try_for_each(|disk| self.add_disk(&mut devices, disk))?;
+        Ok(devices)
     }
 
-    fn add_unit(&mut self, settings: &UnitSettings, device: DeviceServer, attentions: Arc<Attentions>) -> Result {
-        let unit = LogicalUnit::new(settings.clone(), device, attentions, self.bus.events.clone(), self.state.clone())?;
-        self.units.insert(settings.name.clone(), unit.clone());
-        self.bus.add_unit(unit);
+    /// Puts the devices and the initiators that arrive on the bus.
+    pub(super) fn connect(&self, Difference { initiators, devices }: &Difference) {
+        let (Operator { config, devices: built, .. }, bus) = (&self.operator, &self.bus);
+        devices.arriving.iter().for_each(|name| bus.add_unit(built.units[name].clone()));
+        let initiator = |vm: &VmConfig| {
+            let ports: Vec<TargetPort> = vm.paths().map(|(port, _)| port).collect();
+            Arc::new(Initiator::new(vm.name.clone(), vm.id, &ports, vm.on_reset, vm.on_power_off))
+        };
+        bus.add_initiators(config.vms.iter().filter(|vm| initiators.arriving.contains(&vm.name)).map(initiator));
+        for (name, drive) in built.drives.iter().filter(|(name, _)| devices.arriving.contains(name)) {
+            drive.lock().resume(Journal::open(&self.home.run_dir().join(format!("{name}.journal")), self.initiators()));
+        }
+    }
+
+    /// Checks that every cartridge is there, and loads those that are in drives.
+    fn load_drives(&self) -> Result {
+        let Operator { config, store, inventory, devices } = &self.operator;
+        let cartridges = inventory.lock().cartridges().clone();
+        for (barcode, location) in cartridges {
+            let Location::In { place, .. } = location else { continue };
+            let loaded = match devices.drives.get(&place.device).map(|drive| drive.lock()) {
+                Some(mut drive) => drive.open(&barcode).map(|cartridge| drive.load(barcode.clone(), cartridge)),
+                None => store.find(&barcode).map_err(Into::into),
+            };
+            loaded.map_err(|source| Error::Unusable { place, barcode, source })?;
+        }
+        for (drive, barcode) in config.cartridges().filter(|(device, _)| devices.drives.contains_key(*device)) {
+            let place = self.operator.place_of(barcode).map_or_else(|| "outside".to_owned(), |place| place.to_string());
+            if place != **drive {
+                log::warn!("{barcode} stays where it was left ({place}); `cartridge insert` puts it into {drive}");
+            }
+        }
         Ok(())
     }
 
-    fn data_transfer_element(&self, name: &Name) -> DataTransferElement {
-        let unit = self.units[name].clone();
-        let (drive, identity) = (self.operator.drives[name].clone(), unit.settings.identity.clone());
-        DataTransferElement { drive, identity, admits: Box::new(move |nexus| unit.admits_robot(nexus)) }
+    fn add_drive(&self, devices: &mut Devices, DriveConfig { unit, model, .. }: &DriveConfig) -> Result {
+        let (name, identity, attentions) = (unit.name.clone(), unit.identity.clone(), Arc::<Attentions>::default());
+        let (timer, store) = (self.timer.clone(), self.operator.store.clone());
+        let context = DriveContext { name, identity, attentions: attentions.clone(), timer, store };
+        let drive = Arc::new(Mutex::new(Drive::new(model, context, DriveMemory::load(self.home.state(), &unit.name)?)));
+        devices.drives.insert(unit.name.clone(), drive.clone());
+        self.add_unit(devices, unit, DeviceServer::Drive(drive), attentions)
+    }
+
+    fn add_changer(&self, devices: &mut Devices, ChangerConfig { unit, geometry, .. }: &ChangerConfig) -> Result {
+        let (inventory, store) = (self.operator.inventory.clone(), self.operator.store.clone());
+        let (drives, attentions) = (data_transfer_elements(devices, geometry), Arc::<Attentions>::default());
+        let observer = self.move_observer(&unit.name);
+        let changer = Changer::new(geometry.clone(), drives, inventory, store, attentions.clone(), observer);
+        let changer = Arc::new(Mutex::new(changer));
+        devices.changers.insert(unit.name.clone(), changer.clone());
+        self.add_unit(devices, unit, DeviceServer::Changer(changer), attentions)
+    }
+
+    fn add_disk(&self, devices: &mut Devices, DiskConfig { unit, model, size }: &DiskConfig) -> Result {
+        let (path, attentions) = (self.home.disk_image(&unit.name), Arc::<Attentions>::default());
+        if !path.exists() {
+            log::info!("{}: making a blank disk, {}", unit.name, path.display());
+        }
+        let image =
+            DiskImage::open(&self.home.disks()?, &path.file_name().unwrap_or_default().to_string_lossy(), *size)?;
+        let disk = Disk::new(model, image, *size, attentions.clone());
+        self.add_unit(devices, unit, DeviceServer::Disk(Arc::new(Mutex::new(disk))), attentions)
+    }
+
+    fn add_unit(
+        &self,
+        devices: &mut Devices,
+        settings: &UnitSettings,
+        device: DeviceServer,
+        attentions: Arc<Attentions>,
+    ) -> Result {
+        let unit = LogicalUnit::new(settings.clone(), device, attentions, self.bus.events.clone(), self.home.state())?;
+        devices.units.insert(settings.name.clone(), unit);
+        Ok(())
     }
 
     /// The bus owns the devices that ask, so they must not own it.
@@ -110,4 +148,13 @@ impl Assembly {
             events.publish(Event { emptied: from.as_drive().cloned(), ..event });
         })
     }
+}
+
+pub fn data_transfer_elements(devices: &Devices, geometry: &Geometry) -> Vec<DataTransferElement> {
+    let element = |name: &Name| {
+        let unit = devices.units[name].clone();
+        let (drive, identity) = (devices.drives[name].clone(), unit.settings.identity.clone());
+        DataTransferElement { drive, identity, admits: Box::new(move |nexus| unit.admits_robot(nexus)) }
+    };
+    geometry.drives.iter().map(element).collect()
 }

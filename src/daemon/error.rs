@@ -20,6 +20,8 @@ pub enum Error {
     Unknown(#[from] Unknown),
     #[error("{}:{line}: {message} (the line: {quote})", path.display())]
     Config { path: PathBuf, line: usize, message: String, quote: String },
+    #[error("{}: {problem}", path.display())]
+    Mhvtl { path: PathBuf, problem: String },
     #[error("cannot {action}: {source}")]
     System { action: &'static str, source: io::Error },
 
@@ -70,6 +72,26 @@ pub enum Error {
     NotPlaced(Name),
     #[error("name a changer, or a drive outside a changer, with --into; there are: {0}")]
     WhereTo(String),
+    #[error("name a drive with --into; there are: {0}")]
+    WhichDrive(String),
+    #[error("{drive} holds {by}; unload that first")]
+    Occupied { drive: Name, by: Name },
+    #[error("cartridge {0} is in no drive")]
+    NotLoaded(Name),
+    #[error("{0}")]
+    NoDriveTakes(String),
+    #[error("{device} has room for {free} more cartridges, not {wanted}; give it more `slots` and reload")]
+    TooFewSlots { device: Name, free: usize, wanted: usize },
+    #[error("cartridge {barcode} is {why}; --force deletes it all the same")]
+    Guarded { barcode: Name, why: String },
+    #[error("{name} is in use: {how}")]
+    InUse { name: Name, how: String },
+    #[error("{place} holds {barcode} and cannot go; move that cartridge or remove it first")]
+    SlotInUse { place: Place, barcode: Name },
+    #[error("`cartridge_dir` cannot change while the daemon runs; restart it")]
+    MovedCartridges,
+    #[error("{0}; nothing was changed")]
+    NotReloaded(Box<Error>),
     #[error("{0} has no room; remove a cartridge from it first")]
     Full(Name),
     #[error("a guest prevents medium removal on {0}; have it allow removal, or reset the device")]

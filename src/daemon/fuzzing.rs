@@ -68,6 +68,19 @@ pub fn parameter_list(input: &[u8]) {
     });
 }
 
+/// Whatever mhvtl's two files say, the configuration that is made of them is valid or refused.
+pub fn mhvtl_setup(input: &[u8]) {
+    let text = String::from_utf8_lossy(input);
+    let sample =
+        "Library: 10 CHANNEL: 0 TARGET: 0 LUN: 0\n\nDrive: 11 CHANNEL: 0 TARGET: 1 LUN: 0\n Library ID: 10 Slot: 1\n";
+    if let Ok(records) = super::mhvtl::parse_devices(&format!("{sample}{text}"))
+        && let Ok(setup) =
+            super::mhvtl::Setup::new(&records, |_| super::mhvtl::parse_contents(&text).or(Ok(Default::default())))
+    {
+        assert!(setup.tables.parse::<toml::Table>().is_ok(), "{}", setup.tables);
+    }
+}
+
 pub fn virtqueue(input: &[u8]) {
     with_bus(3, |bus| crate::vhost::fuzzing::serve_memory(Arc::new(session(bus, 0)), input));
 }
@@ -76,7 +89,7 @@ fn with_bus(model: u8, act: impl FnOnce(&Arc<Bus>)) {
     let directory = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let home = Home::new(directory.path()).unwrap();
     let text = format!("vm = [{{ name = 'a' }}, {{ name = 'b' }}]\n{}", DEVICES[usize::from(model) % DEVICES.len()]);
-    let (_lock, config) = (home.lock().unwrap(), Config::parse(text.as_bytes(), &home).unwrap());
+    let (_lock, config) = (home.lock().unwrap(), Config::parse(text.as_bytes(), &home, &[]).unwrap());
     let bus = Assembly::new(&home, &Arc::new(config)).unwrap().bus;
     // TEST UNIT READY collects the power-on attention.
     (0..2).for_each(|vm| send(&bus, vm, Cdb::default(), &[], 0));

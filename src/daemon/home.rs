@@ -8,6 +8,7 @@ use super::error::{Error, Result};
 use crate::media::{Directory, HostDirectory, Name, PathContext, create_private_dir, try_lock};
 
 /// An absolute path, so that what is printed holds from anywhere.
+#[derive(Clone)]
 pub struct Home(PathBuf);
 
 impl Home {
@@ -47,6 +48,10 @@ impl Home {
 
     pub fn state(&self) -> Arc<dyn Directory> {
         Arc::new(HostDirectory(self.0.join("state")))
+    }
+
+    pub(super) fn disk_image(&self, disk: &Name) -> PathBuf {
+        self.0.join(format!("disks/{disk}.img"))
     }
 
     pub(super) fn disks(&self) -> Result<HostDirectory> {

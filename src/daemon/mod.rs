@@ -3,21 +3,27 @@
 mod assembly;
 pub mod config;
 pub mod control;
+mod difference;
 mod error;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod home;
 mod logging;
+pub mod mhvtl;
 mod operator;
 mod presets;
 mod process;
 mod reconcile;
+mod reload;
+mod running;
 mod service;
 mod socket;
 mod suggestion;
+mod survey;
+mod transports;
 
 pub use home::Home;
-pub use operator::OperatorAction;
+pub use operator::{OperatorAction, check_deletable};
 pub use presets::Preset;
 pub use service::{check, serve};
 pub use suggestion::{Unknown, nearest};

@@ -8,29 +8,13 @@ use crate::device::changer::Geometry;
 use crate::device::models::{CartridgeKind, DriveModel, Medium};
 use crate::media::{CartridgeStore, Inventory, Location, Name, PathContext, Place, PlaceKind};
 
-pub fn reconcile(config: &Config, store: &CartridgeStore, inventory: &mut Inventory) -> Result {
-    let mut plan = Plan { cartridges: inventory.cartridges().clone(), contents: HashMap::new(), new: Vec::new() };
-    plan.keep_only(&config.places().collect());
-    for drive in &config.drives {
-        if let Some(barcode) = drive.cartridge.as_ref().filter(|barcode| plan.awaits_place(barcode)) {
-            if store.find(barcode).is_ok() {
-                let fit = drive.model.check_fit(barcode, &store.label(barcode)?);
-                fit.map_err(|source| Error::Misfit { drive: drive.unit.name.clone(), source })?;
-            }
-            plan.put(barcode, Some(Place::drive(&drive.unit.name)), &[drive.model]);
-        }
-    }
-    config.changers.iter().for_each(|changer| plan.fill(changer));
-
-    let mut blanks = Vec::new();
-    for (barcode, kind) in plan.new.into_iter().filter(|(barcode, _)| store.find(barcode).is_err()) {
-        blanks.push((barcode, kind.label(None).at(&store.0)?));
-    }
-    // In this order a crash leaves a cartridge without a place, never a place without its cartridge.
-    store.create(&blanks)?;
-    inventory.record(plan.cartridges)?;
-    inventory.reserve_spare();
-    Ok(())
+/// Where the cartridges are to be. Nothing changes until it is carried out.
+pub struct Plan {
+    pub cartridges: BTreeMap<Name, Location>,
+    contents: HashMap<Place, Name>,
+    /// Those that are to be made blank.
+    pub new: BTreeMap<Name, CartridgeKind>,
+    pub warnings: Vec<String>,
 }
 
 /// Mail slots, then slots, and last those that a cartridge in a drive is expected back in.
@@ -48,20 +32,46 @@ pub fn free_slots(geometry: &Geometry, cartridges: &BTreeMap<Name, Location>) ->
     free
 }
 
-struct Plan {
-    cartridges: BTreeMap<Name, Location>,
-    contents: HashMap<Place, Name>,
-    /// Those that the inventory has never seen.
-    new: Vec<(Name, CartridgeKind)>,
-}
-
 impl Plan {
+    /// The `dropped` cartridges leave their places.
+    pub fn new(config: &Config, store: &CartridgeStore, inventory: &Inventory, dropped: &[&Name]) -> Result<Self> {
+        let (contents, new, warnings) = Default::default();
+        let mut plan = Self { cartridges: inventory.cartridges().clone(), contents, new, warnings };
+        plan.cartridges.extend(dropped.iter().map(|barcode| ((*barcode).clone(), Location::Displaced)));
+        plan.keep_only(&config.places().collect());
+        for drive in &config.drives {
+            if let Some(barcode) = drive.cartridge.as_ref().filter(|barcode| plan.awaits_place(barcode)) {
+                if store.find(barcode).is_ok() {
+                    let fit = drive.model.check_fit(barcode, &store.label(barcode)?);
+                    fit.map_err(|source| Error::Misfit { drive: drive.unit.name.clone(), source })?;
+                }
+                plan.put(barcode, Some(Place::drive(&drive.unit.name)), &[drive.model]);
+            }
+        }
+        config.changers.iter().for_each(|changer| plan.fill(changer));
+        plan.new.retain(|barcode, _| store.find(barcode).is_err());
+        Ok(plan)
+    }
+
+    pub fn carry_out(self, store: &CartridgeStore, inventory: &mut Inventory) -> Result {
+        let blanks = self.new.into_iter().map(|(barcode, kind)| Ok((barcode, kind.label(None).at(&store.0)?)));
+        // In this order a crash leaves a cartridge without a place, never a place without its cartridge.
+        store.create(&blanks.collect::<Result<Vec<_>>>()?)?;
+        inventory.record(self.cartridges)?;
+        inventory.reserve_spare();
+        Ok(())
+    }
+
+    pub fn place_of(&self, barcode: &Name) -> Option<&Place> {
+        self.cartridges.get(barcode)?.place()
+    }
+
     fn keep_only(&mut self, places: &HashSet<Place>) {
         for (barcode, location) in &mut self.cartridges {
             match location.place() {
                 Some(place) if places.contains(place) => _ = self.contents.insert(place.clone(), barcode.clone()),
                 Some(place) => {
-                    log::warn!("cartridge {barcode} leaves {place}, which is no longer configured");
+                    self.warnings.push(format!("cartridge {barcode} leaves {place}, which is no longer configured"));
                     *location = Location::Displaced;
                 }
                 None => {}
@@ -77,7 +87,8 @@ impl Plan {
         if let Some(place) = &place
             && let Some(occupant) = self.contents.insert(place.clone(), barcode.clone())
         {
-            log::warn!("cartridge {occupant} leaves {place}, because the configuration puts {barcode} there");
+            self.warnings
+                .push(format!("cartridge {occupant} leaves {place}, because the configuration puts {barcode} there"));
             self.cartridges.insert(occupant, Location::Displaced);
         }
         if self.cartridges.insert(barcode.clone(), place.map_or(Location::Displaced, Location::placed)).is_none() {
@@ -95,7 +106,8 @@ impl Plan {
             if self.awaits_place(barcode) {
                 let place = free.next();
                 if place.is_none() {
-                    log::warn!("cartridge {barcode} stays outside: {} has no free slot", changer.unit.name);
+                    self.warnings
+                        .push(format!("cartridge {barcode} stays outside: {} has no free slot", changer.unit.name));
                 }
                 self.put(barcode, place, &changer.drive_models);
             }

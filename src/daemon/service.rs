@@ -2,23 +2,30 @@
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use super::assembly::Assembly;
 use super::config::Config;
+use super::difference::Difference;
 use super::error::{Error, Result};
 use super::home::Home;
 use super::presets::Preset;
+use super::reconcile::Plan;
+use super::running::{Running, check_host};
 use super::socket::{self, Socket};
+use super::survey::{hidden_units, survey};
+use super::transports::Transports;
 use super::{control, logging, process};
-use crate::bus::Session;
-use crate::vhost;
+use crate::media::{CartridgeStore, Inventory};
+use crate::scsi::spc::DeviceType;
 
-/// The configuration, if it is valid and its sockets can be made on this host.
-pub fn check(home: &Home) -> Result<Config> {
+/// The configuration and any warnings, if the daemon could start with it on this host.
+pub fn check(home: &Home) -> Result<(Config, Vec<String>)> {
     let config = Config::load(home)?;
-    for vm in &config.vms {
-        vm.sockets.iter().try_for_each(|path| socket::check(home, path, vm.socket_group.as_deref()))?;
-    }
-    Ok(config)
+    check_host(home, &config)?;
+    let store = CartridgeStore(config.cartridge_dir.clone());
+    let plan = Plan::new(&config, &store, &Inventory::load(home.state())?, &[])?;
+    survey(home, &config, &store, &plan).map(|warnings| (config, warnings))
 }
 
 /// Serves until a signal asks it to stop.
@@ -29,40 +36,50 @@ pub fn serve(home: &Home) -> Result {
         Preset::Default.write(home)?;
         log::info!("wrote the default configuration to {}", home.config_path().display());
     }
-    let config = Arc::new(check(home)?);
+    let config = Arc::new(Config::load(home)?);
+    check_host(home, &config)?;
+    hidden_units(&config).iter().for_each(|warning| log::warn!("{warning}"));
     let _lock = home.lock()?;
-    config.vms.iter().flat_map(|vm| &vm.sockets).try_for_each(|path| socket::remove_stale(path))?;
-    let Assembly { bus, operator, timer, .. } = Assembly::new(home, &config)?;
+    let mut transports = Transports::default();
+    let bound = transports.bind(home, &config, &Difference::between(None, &config))?;
+    let assembly = Assembly::new(home, &config)?;
+    let bus = assembly.bus.clone();
+    start_write_delay(&assembly)?;
 
-    let drives: Vec<_> = operator.drives.values().cloned().collect();
-    process::spawn("write delay", move || {
-        loop {
-            timer.wait();
-            drives.iter().for_each(|drive| drive.lock().flush_after_write_delay());
-        }
-    })?;
-
-    // Bound first and answered last, so that a script may wait for a VM's socket or for `status`.
-    let (control, control_listener) = Socket::bind(home, &home.control_socket(), None)?;
-    let mut sockets = vec![control];
-    for (settings, initiator) in config.vms.iter().zip(&bus.topology().initiators) {
-        for (port, path) in settings.paths() {
-            let (socket, listener) = Socket::bind(home, path, settings.socket_group.as_deref())?;
-            sockets.push(socket);
-            let session = Arc::new(Session::open(bus.clone(), initiator.clone(), port));
-            process::spawn(&settings.name, move || vhost::serve(&listener, &session))?;
-        }
-    }
-    let server = control::Server::new(bus.clone(), operator);
+    // Published first and answered last, so that a script may wait for a VM's socket or for `status`.
+    socket::remove_stale(&home.control_socket())?;
+    let (mut control, control_listener) = Socket::bind(home, &home.control_socket(), None)?;
+    control.publish(&home.control_socket())?;
+    transports.open(bound, &bus)?;
+    let running = Arc::new(Mutex::new(Running { assembly, transports }));
+    let server = control::Server::new(bus.clone(), running.clone());
     process::spawn("control", move || server.serve(&control_listener))?;
     log::info!("serving {} devices to {} VMs from {}", config.units().count(), config.vms.len(), home.path().display());
     process::notify("READY=1");
 
     stop_signals.forever().next();
     process::notify("STOPPING=1");
+    let mut running = running.lock();
     let is_flushed = bus.halt();
     bus.events.close();
+    running.transports.remove_sockets();
+    // Nothing changes the bus any more.
+    std::mem::forget(running);
     is_flushed.then_some(()).ok_or(Error::NotFlushed)?;
     log::info!("stopped; everything is flushed");
     Ok(())
+}
+
+fn start_write_delay(Assembly { bus, timer, .. }: &Assembly) -> Result {
+    let (bus, timer) = (bus.clone(), timer.clone());
+    process::spawn("write delay", move || {
+        loop {
+            timer.wait();
+            for unit in
+                bus.topology().units().filter(|unit| unit.settings.identity.profile.device_type == DeviceType::Tape)
+            {
+                unit.device().drive().into_iter().for_each(|drive| drive.flush_after_write_delay());
+            }
+        }
+    })
 }

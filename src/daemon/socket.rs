@@ -6,6 +6,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use nix::unistd::Group;
 
@@ -17,13 +18,14 @@ use crate::media::{PathContext, create_private_dir};
 pub struct Socket(PathBuf);
 
 impl Socket {
+    /// It has a hidden name beside `path` until it is published.
     pub fn bind(home: &Home, path: &Path, group: Option<&str>) -> Result<(Self, UnixListener)> {
+        static DRAFTS: AtomicU64 = AtomicU64::new(0);
         create_private_dir(&home.run_dir())?;
-        remove_stale(path)?;
-        let draft = path.with_file_name(format!(".vhost-tape-{}", std::process::id()));
+        let draft = path.with_file_name(format!(".vhost-tape-{}-{}", std::process::id(), DRAFTS.fetch_add(1, Relaxed)));
         remove_stale(&draft)?;
         let listener = by_short_path(&draft, UnixListener::bind).at(path)?;
-        let mut socket = Self(draft);
+        let socket = Self(draft);
         set_mode(&socket.0, |_| if group.is_some() { 0o660 } else { 0o600 })?;
         if let Some(group) = group {
             let refusal = |source| Error::ForeignGroup { path: path.to_owned(), group: group.to_owned(), source };
@@ -33,9 +35,13 @@ impl Socket {
                 set_mode(directory, |mode| mode | 0o011)?;
             }
         }
-        fs::rename(&socket.0, path).at(path)?;
-        socket.0 = path.to_owned();
         Ok((socket, listener))
+    }
+
+    pub fn publish(&mut self, path: &Path) -> Result {
+        fs::rename(&self.0, path).at(path)?;
+        self.0 = path.to_owned();
+        Ok(())
     }
 }
 

@@ -1,6 +1,9 @@
 //! INQUIRY and its vital product data.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::models::Profile;
 use super::ports::port_designators;
@@ -26,7 +29,17 @@ pub struct Identity {
     pub revision: String,
     pub serial: String,
     /// Of a drive in a changer: the changer's serial number, and the drive's element address there.
-    pub library: Option<(String, u16)>,
+    /// All copies share it, since a drive may change its place while it works.
+    pub library: Arc<Mutex<Option<(String, u16)>>>,
+}
+
+impl PartialEq for Identity {
+    fn eq(&self, other: &Self) -> bool {
+        let words = |Self { profile, vendor, product, revision, serial, .. }: &Self| {
+            (profile.name, profile.device_type as u8, [vendor, product, revision, serial].map(String::clone))
+        };
+        words(self) == words(other)
+    }
 }
 
 impl Identity {
@@ -117,7 +130,8 @@ impl Identity {
 
     fn tape_page(&self, page: u8) -> Option<Vec<u8>> {
         use crate::scsi::vpd_page::*;
-        let library = self.library.as_ref();
+        let library = self.library.lock();
+        let library = library.as_ref();
         Some(match page {
             FIRMWARE_DESIGNATION => FirmwareDesignation { revision: ascii(&self.revision) }.to_bytes(),
             SEQUENTIAL_ACCESS_CAPABILITIES => SequentialAccessCapabilities { worm: true }.to_bytes(),

@@ -17,6 +17,8 @@ pub enum Error {
     Exists(Name),
     #[error("cartridge {0} is in use, locked by a drive or another command; unload it first")]
     Locked(Name),
+    #[error("cartridge {0} was written to while it was read; try again")]
+    Changed(Name),
     #[error("{} has format version {version}, which is newer than this release reads; upgrade vhost-tape", path.display())]
     NewerFormat { path: PathBuf, version: u32 },
     #[error("{} is damaged beyond repair; restore it from a copy", .0.display())]

@@ -6,8 +6,9 @@ use super::cartridge::Cartridge;
 use super::directory::{Directory, Open};
 use super::encryption::{Cipher, KeyLabels};
 use super::error::Result;
-use super::image::{self, Format, Reader, Writer};
+use super::image::{self, Format, Options, Reader, Writer};
 use super::label::Label;
+use super::mhvtl::{Memory, Records};
 use super::simulation::Simulation;
 
 pub fn cartridge(input: &[u8]) {
@@ -20,12 +21,32 @@ pub fn cartridge(input: &[u8]) {
     match input {
         [0, image @ ..] => _ = image::import(&mut Reader::new(Format::Simh, image, 1 << 16), &mut cartridge),
         [1, image @ ..] => _ = image::import(&mut Reader::new(Format::Aws, image, 1 << 16), &mut cartridge),
+        [choice @ (2 | 3), image @ ..] => {
+            let options =
+                Options { max_block: 1 << 16, max_size: Some(1 << 16), salvage: *choice == 3, ..Options::default() };
+            _ = image::open(image, options).map(|mut reader| image::import(&mut reader, &mut cartridge));
+        }
         _ => {
             record(&mut cartridge, &cipher).unwrap();
             input.as_chunks().0.iter().for_each(|edit| damage(&disk, *edit));
         }
     }
     _ = Cartridge::open(disk.directory(), None).and_then(|cartridge| exercise(cartridge, &cipher));
+}
+
+/// The input is mhvtl's memory, or else an entry of its index and then the block.
+pub fn mhvtl_cartridge(input: &[u8]) {
+    let (first, second) = input.split_at(input.len() / 2);
+    if let Ok(memory) = Memory::parse(first, second) {
+        _ = (memory.serial(), memory.capacity(), memory.lto_density(), memory.is_protected());
+        (0..4).for_each(|partition| _ = (memory.host_attributes(partition), memory.partition_size(partition)));
+    }
+    let (entry, data) = input.split_at(input.len().min(32));
+    let index = [entry, &[0; 480]].concat().repeat(2);
+    let mut records = Records::new(&index[..], std::io::Cursor::new(data), 0, 1 << 16, data.len() % 2 == 0);
+    while let Ok(Some(item)) = records.next_item("".as_ref()) {
+        assert!(item.data().len() <= 1 << 16);
+    }
 }
 
 /// Plain, compressed and encrypted blocks between filemarks.
@@ -63,6 +84,8 @@ fn exercise(mut cartridge: Cartridge, cipher: &Cipher) -> Result {
         return Ok(());
     }
     _ = image::export(partition, Writer::new(Format::Simh, std::io::sink()), &|_| {});
+    _ = partition.survey_file(0, Default::default(), &|_| {});
+    _ = partition.span_of_file(1).map(|[start, _]| partition.copy_file(start, std::io::sink(), &|_| {}));
     for number in 0..8 {
         let at = partition.locate(number)?;
         partition.read(at, &mut block)?;

@@ -134,6 +134,11 @@ impl Inventory {
         self.contents = contents(&self.saved);
         Ok(())
     }
+
+    /// For a cartridge that is in no place.
+    pub fn forget(&mut self, barcode: &Name) -> Result {
+        self.saved.update(|saved| _ = saved.cartridges.remove(barcode))
+    }
 }
 
 fn contents(saved: &Locations) -> HashMap<Place, Name> {

@@ -71,10 +71,9 @@ pub struct Attribute {
 
 impl Label {
     pub fn blank(model: &str, capacity: u64, worm: bool) -> io::Result<Self> {
-        let name = |text: &str| text.parse().map_err(io::Error::other);
         Ok(Self {
-            model: name(model)?,
-            serial: name(&hex::encode_upper(random::<5>()?))?,
+            model: model.parse().map_err(io::Error::other)?,
+            serial: new_serial()?,
             created: SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs(),
             capacity,
             worm,
@@ -94,10 +93,19 @@ impl Label {
         Ok(Self { cleanings_left: Some(50), ..Self::blank(model, 0, false)? })
     }
 
+    /// For another cartridge that is like this one.
+    pub fn with_new_serial(&self) -> io::Result<Self> {
+        Ok(Self { serial: new_serial()?, ..self.clone() })
+    }
+
     /// The capacity of all partitions together.
     pub fn formatted_capacity(&self) -> u64 {
         self.partitions.iter().map(|partition| partition.capacity).sum()
     }
+}
+
+fn new_serial() -> io::Result<Name> {
+    hex::encode_upper(random::<5>()?).parse().map_err(io::Error::other)
 }
 
 impl PartitionLabel {

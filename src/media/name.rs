@@ -16,6 +16,16 @@ pub struct Name(Arc<str>);
 #[error("{0:?} is not a valid name or barcode: use 1 to 32 letters, digits, '_', '-' or '.', with no dot in front")]
 pub struct InvalidName(String);
 
+impl Name {
+    /// A series, for people.
+    pub fn range(names: &[Self]) -> String {
+        match names {
+            [first, .., last] => format!("{} cartridges, {first} to {last}", names.len()),
+            _ => names.iter().map(Self::to_string).collect(),
+        }
+    }
+}
+
 impl FromStr for Name {
     type Err = InvalidName;
 

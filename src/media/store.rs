@@ -1,30 +1,21 @@
 //! The directory of cartridges, each a directory named by its barcode.
 
-use std::fs::{self, DirBuilder, File, TryLockError};
-use std::io::ErrorKind;
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::cartridge::{Cartridge, LABEL};
-use super::directory::{Directory, HostDirectory, ReadOnly, create_private_dir, try_lock};
+use super::directory::{Directory, HostDirectory, ReadOnly, try_lock};
 use super::error::{Error, PathContext, Result};
 use super::label::Label;
 use super::name::Name;
 use super::partition::{Partition, Position};
 use super::saved::Saved;
 
-/// Past this many new cartridges, one sync of the file system is quicker than two for each.
-const BULK: usize = 32;
-
-/// What the names of unfinished cartridges start with. No barcode starts with a dot.
-const BLANK_DRAFT: &str = ".new-";
-const FILLED_DRAFT: &str = ".import-";
-
 pub struct CartridgeStore(pub PathBuf);
 
 impl CartridgeStore {
-    fn directory(&self, barcode: &Name) -> Arc<HostDirectory> {
+    pub(super) fn directory(&self, barcode: &Name) -> Arc<HostDirectory> {
         Arc::new(HostDirectory(self.0.join(&**barcode)))
     }
 
@@ -82,80 +73,31 @@ impl CartridgeStore {
         }
     }
 
+    /// Fails if a drive or a command has the cartridge open.
+    pub fn expect_unlocked(&self, barcode: &Name) -> Result {
+        lock_shared(&self.directory(barcode).0, barcode).map(drop)
+    }
+
     pub fn is_read_only(&self, barcode: &Name) -> bool {
         !self.directory(barcode).is_writable()
     }
 
-    /// Makes blank cartridges. After a crash each is whole or absent.
-    pub fn create(&self, blanks: &[(Name, Label)]) -> Result {
-        let in_bulk = blanks.len() > BULK;
-        let mut drafts = Vec::new();
-        for (barcode, label) in blanks {
-            drafts.push(self.draft(BLANK_DRAFT, barcode, label, !in_bulk)?.0);
-        }
-        if in_bulk {
-            rustix::fs::syncfs(File::open(&self.0).at(&self.0)?).at(&self.0)?;
-        }
-        self.publish(drafts)
-    }
-
-    /// Makes a cartridge that appears only once `fill` has succeeded.
-    pub fn create_filled<T, E: From<Error>>(
+    /// Reads a cartridge as of its last flush, with no lock, so that a drive may have it or take it meanwhile.
+    pub fn inspect<T, E: From<Error>>(
         &self,
         barcode: &Name,
-        label: &Label,
-        fill: impl FnOnce(&mut Cartridge) -> std::result::Result<T, E>,
+        read: impl FnOnce(&mut Cartridge) -> std::result::Result<T, E>,
     ) -> std::result::Result<T, E> {
-        self.sweep();
-        let (draft, lock) = self.draft(FILLED_DRAFT, barcode, label, true)?;
-        let mut cartridge = Cartridge::open(Arc::new(HostDirectory(draft.path.clone())), Some(lock))?;
-        let outcome = fill(&mut cartridge)?;
-        cartridge.partitions.iter_mut().try_for_each(Partition::sync)?;
-        self.publish(vec![draft])?;
-        Ok(outcome)
-    }
-
-    /// Deletes the large drafts that interrupted commands have left.
-    fn sweep(&self) {
-        for entry in fs::read_dir(&self.0).into_iter().flatten().flatten() {
-            if entry.file_name().to_string_lossy().starts_with(FILLED_DRAFT)
-                && let Ok(Some(_abandoned)) = try_lock(&entry.path().join("lock"))
-            {
-                _ = fs::remove_dir_all(entry.path());
-            }
-        }
-    }
-
-    fn draft(&self, prefix: &str, barcode: &Name, label: &Label, sync: bool) -> Result<(Draft, File)> {
-        if self.directory(barcode).0.exists() {
-            return Err(Error::Exists(barcode.clone()));
-        }
-        create_private_dir(&self.0)?;
-        // What a killed process left under this name is reused.
-        let path = self.0.join(format!("{prefix}{barcode}"));
-        DirBuilder::new().recursive(true).mode(0o700).create(&path).at(&path)?;
-        let lock = lock(&path, barcode)?;
-        let directory = HostDirectory(path.clone());
-        let draft = Draft { path, barcode: barcode.clone() };
-        Cartridge::create(&directory, label, sync)?;
-        Ok((draft, lock))
-    }
-
-    fn publish(&self, drafts: Vec<Draft>) -> Result {
-        if drafts.is_empty() {
-            return Ok(());
-        }
-        for Draft { path, barcode } in &drafts {
-            match fs::rename(path, &self.directory(barcode).0) {
-                Err(error) if error.kind() == ErrorKind::DirectoryNotEmpty => Err(Error::Exists(barcode.clone())),
-                renamed => renamed.at(path),
-            }?;
-        }
-        HostDirectory(self.0.clone()).sync()
+        self.label(barcode)?;
+        let open = || Cartridge::open(Arc::new(ReadOnly(HostDirectory(self.0.join(&**barcode)))), None);
+        let mut cartridge = open()?;
+        let (commits, outcome) = (cartridge.commits(), read(&mut cartridge));
+        // A commit comes before any record is overwritten.
+        if open()?.commits() == commits { outcome } else { Err(Error::Changed(barcode.clone()).into()) }
     }
 }
 
-fn lock(directory: &Path, barcode: &Name) -> Result<File> {
+pub(super) fn lock(directory: &Path, barcode: &Name) -> Result<File> {
     try_lock(&directory.join("lock"))?.ok_or_else(|| Error::Locked(barcode.clone()))
 }
 
@@ -165,17 +107,5 @@ fn lock_shared(directory: &Path, barcode: &Name) -> Result<Option<File>> {
     match file.try_lock_shared() {
         Err(TryLockError::WouldBlock) => Err(Error::Locked(barcode.clone())),
         _ => Ok(Some(file)),
-    }
-}
-
-/// A cartridge under a hidden name. It is deleted unless it has been published.
-struct Draft {
-    path: PathBuf,
-    barcode: Name,
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        _ = fs::remove_dir_all(&self.path);
     }
 }

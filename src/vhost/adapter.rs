@@ -11,7 +11,8 @@ use virtio_queue::QueueT;
 
 use super::control;
 use super::hangup::Hangup;
-use super::lifecycle::{CONTROL_QUEUE, FIRST_REQUEST_QUEUE, Lifecycle};
+use super::hotplug::Hotplug;
+use super::lifecycle::{CONTROL_QUEUE, EVENT_QUEUE, FIRST_REQUEST_QUEUE, Lifecycle};
 use super::memory::MemoryTable;
 use super::request::{self, Path};
 use super::ring::Ring;
@@ -33,6 +34,8 @@ pub struct Adapter {
     control_workers: Arc<Workers>,
     pub request_workers: Arc<Workers>,
     lifecycle: Lifecycle,
+    hotplug: Hotplug,
+    pub wants_events: bool,
     grace_ends: Option<Instant>,
     /// The guest has tried to start the device.
     negotiated: bool,
@@ -50,6 +53,8 @@ impl Adapter {
         let control_workers =
             workers(&rings[..=CONTROL_QUEUE], control::handler(path.clone(), request_workers.clone()))?;
         Ok(Self {
+            hotplug: Hotplug(path.session.units()),
+            wants_events: false,
             path,
             hangup,
             rings,
@@ -67,7 +72,7 @@ impl Adapter {
         self.rings.get(index as usize).cloned().ok_or(Violation::NoSuchRing(index))
     }
 
-    /// Nothing is ever put in the event queue, so it has no workers.
+    /// The connection's own thread fills the event queue, so that has none.
     fn workers(&self, ring: &Ring) -> Option<&Arc<Workers>> {
         match ring.index {
             CONTROL_QUEUE => Some(&self.control_workers),
@@ -150,6 +155,8 @@ impl Adapter {
             let mut state = ring.state();
             (state.enabled, state.log) = (false, None);
         }
+        // The next driver scans the bus.
+        self.hotplug = Hotplug(self.path.session.units());
         if self.standing_fault.take().is_some() {
             self.report(Some(LifecycleEvent::Connected));
         }
@@ -172,6 +179,16 @@ impl Adapter {
             }
         }
         session.report(LifecycleEvent::State(self.lifecycle.state()));
+    }
+
+    /// Returns whether to call this again soon, when the guest may have offered more buffers.
+    pub fn announce_units(&mut self) -> bool {
+        let ring = &self.rings[EVENT_QUEUE];
+        if !self.wants_events || !ring.is_started() {
+            return false;
+        }
+        let outcome = self.hotplug.catch_up(&self.path.session.units(), ring);
+        matches!(outcome.inspect_err(|violation| self.hangup.hang_up(violation)), Ok(false))
     }
 
     /// When to call `time_out` if QEMU says nothing more.

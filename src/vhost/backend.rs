@@ -8,7 +8,7 @@ use virtio_bindings::virtio_config::{
     VIRTIO_F_ACCESS_PLATFORM, VIRTIO_F_ANY_LAYOUT, VIRTIO_F_RING_PACKED, VIRTIO_F_VERSION_1,
 };
 use virtio_bindings::virtio_ring::{VIRTIO_RING_F_EVENT_IDX, VIRTIO_RING_F_INDIRECT_DESC};
-use virtio_bindings::virtio_scsi::{VIRTIO_SCSI_F_CHANGE, VIRTIO_SCSI_F_T10_PI};
+use virtio_bindings::virtio_scsi::{VIRTIO_SCSI_F_CHANGE, VIRTIO_SCSI_F_HOTPLUG, VIRTIO_SCSI_F_T10_PI};
 use virtio_queue::QueueT;
 
 use super::adapter::{Adapter, QUEUES};
@@ -22,6 +22,7 @@ const FEATURES: u64 = VhostUserVirtioFeatures::PROTOCOL_FEATURES.bits()
     | 1 << VIRTIO_F_ANY_LAYOUT
     | 1 << VIRTIO_RING_F_INDIRECT_DESC
     | 1 << VIRTIO_RING_F_EVENT_IDX
+    | 1 << VIRTIO_SCSI_F_HOTPLUG
     | 1 << VIRTIO_SCSI_F_CHANGE;
 
 /// The options of QEMU's device that offer the guest a feature that we lack.
@@ -89,6 +90,7 @@ impl VhostUserBackendReqHandlerMut for Adapter {
                 self.enable(ring, true);
             }
         }
+        self.wants_events = has(VIRTIO_SCSI_F_HOTPLUG);
         self.negotiate();
         Ok(())
     }

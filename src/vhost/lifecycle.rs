@@ -10,6 +10,7 @@ use super::ring::RingPosition;
 use crate::bus::{Departure, InitiatorState, LifecycleEvent};
 
 pub const CONTROL_QUEUE: usize = 0;
+pub const EVENT_QUEUE: usize = 1;
 pub const FIRST_REQUEST_QUEUE: usize = 2;
 
 #[derive(Default)]

@@ -7,6 +7,7 @@ mod control;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod hangup;
+mod hotplug;
 mod inflight;
 mod lifecycle;
 mod memory;
@@ -17,4 +18,4 @@ mod server;
 mod violation;
 mod workers;
 
-pub use server::serve;
+pub use server::Server;

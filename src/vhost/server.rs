@@ -1,13 +1,15 @@
 //! One VM's socket, which serves one QEMU after another.
 
 use std::io;
+use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use rustix::net::{Shutdown, shutdown};
 use vhost::vhost_user::{BackendReqHandler, Error};
 
 use super::adapter::Adapter;
@@ -16,8 +18,41 @@ use crate::bus::{LifecycleEvent, Session};
 
 /// How long a newcomer waits to see whether the last QEMU has in fact gone.
 const HANDOVER: Duration = Duration::from_secs(2);
+/// How often a guest is asked for buffers while events wait for them.
+const EVENT_INTERVAL: Duration = Duration::from_millis(50);
 
-pub fn serve(listener: &UnixListener, session: &Arc<Session>) -> ! {
+/// Serves until it is dropped.
+pub struct Server {
+    listener: Arc<UnixListener>,
+    /// An eventfd, for the thread of the connection.
+    units_changed: Arc<OwnedFd>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Server {
+    pub fn start(listener: UnixListener, session: Session) -> io::Result<Self> {
+        let (listener, session) = (Arc::new(listener), Arc::new(session));
+        let units_changed = Arc::new(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?);
+        let (builder, shared) =
+            (thread::Builder::new().name(session.name().to_string()), (listener.clone(), units_changed.clone()));
+        let thread = builder.spawn(move || serve(&shared.0, &session, &shared.1))?;
+        Ok(Self { listener, units_changed, thread: Some(thread) })
+    }
+
+    /// Has the guest told of the units that have come or gone.
+    pub fn announce_units(&self) {
+        _ = rustix::io::write(&self.units_changed, &1u64.to_ne_bytes());
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        _ = shutdown(&self.listener, Shutdown::Both);
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn serve(listener: &UnixListener, session: &Arc<Session>, units_changed: &Arc<OwnedFd>) {
     let (name, mut last) = (session.name(), None::<Connection>);
     loop {
         let started = listener.accept().and_then(|(socket, _)| {
@@ -25,33 +60,54 @@ pub fn serve(listener: &UnixListener, session: &Arc<Session>) -> ! {
                 log::warn!(target: name, "{name}: refused a second QEMU; each VM needs a [[vm]] and a socket of its own");
             } else {
                 let fault = last.take().and_then(|last| last.thread.join().ok()?);
-                last = Some(Connection::start(socket, session, fault)?);
+                last = Some(Connection::start(socket, session, units_changed.clone(), fault)?);
             }
             Ok(())
         });
-        if let Err(error) = started {
-            log::error!(target: name, "{name}: cannot serve a connection: {error}");
-            thread::sleep(HANDOVER);
+        match started {
+            // The listener has been shut down.
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => break,
+            Err(error) => {
+                log::error!(target: name, "{name}: cannot serve a connection: {error}");
+                thread::sleep(HANDOVER);
+            }
+            Ok(()) => {}
         }
+    }
+    if let Some(Connection { hangup, thread, .. }) = last {
+        hangup.upgrade().inspect(|hangup| hangup.hang_up(&"the VM has left the configuration"));
+        _ = thread.join();
     }
 }
 
 struct Connection {
     /// Closes when the socket has.
     open: Receiver<()>,
+    hangup: Weak<Hangup>,
     /// Ends when the VM's departure has been delivered, with the fault that caused it, if any.
     thread: JoinHandle<Option<String>>,
 }
 
 impl Connection {
-    fn start(socket: UnixStream, session: &Arc<Session>, standing_fault: Option<String>) -> io::Result<Self> {
+    fn start(
+        socket: UnixStream,
+        session: &Arc<Session>,
+        units_changed: Arc<OwnedFd>,
+        standing_fault: Option<String>,
+    ) -> io::Result<Self> {
         let mut adapter = Adapter::new(session.clone(), Arc::new(Hangup::new(socket.try_clone()?)))?;
         adapter.standing_fault = standing_fault;
+        let hangup = Arc::downgrade(&adapter.hangup);
         let (watched, (is_open, open)) = (socket.try_clone()?, mpsc::channel());
         let thread = thread::Builder::new().name(session.name().to_string()).spawn(move || {
             adapter.report(Some(LifecycleEvent::Connected));
             let adapter = Arc::new(Mutex::new(adapter));
-            let error = handle_connection(BackendReqHandler::from_stream(socket, adapter.clone()), &watched, &adapter);
+            let error = handle_connection(
+                BackendReqHandler::from_stream(socket, adapter.clone()),
+                &watched,
+                &units_changed,
+                &adapter,
+            );
             drop(is_open);
             let mut adapter = adapter.lock().unwrap_or_else(PoisonError::into_inner);
             adapter.insist_on_memory();
@@ -60,7 +116,7 @@ impl Connection {
             }
             adapter.close()
         })?;
-        Ok(Self { open, thread })
+        Ok(Self { open, hangup, thread })
     }
 
     fn is_open(&self) -> bool {
@@ -72,14 +128,21 @@ impl Connection {
 fn handle_connection(
     mut messages: BackendReqHandler<Mutex<Adapter>>,
     socket: &UnixStream,
+    units_changed: &OwnedFd,
     adapter: &Mutex<Adapter>,
 ) -> Error {
     let adapter = || adapter.lock().unwrap_or_else(PoisonError::into_inner);
     loop {
-        let time_left = adapter().deadline().map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let timeout = time_left.and_then(|time| Timespec::try_from(time).ok());
-        match poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref()) {
-            Ok(0) => adapter().time_out(),
+        let (has_events, deadline) = {
+            let mut adapter = adapter();
+            (adapter.announce_units(), adapter.deadline())
+        };
+        let time_left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let timeout = time_left.into_iter().chain(has_events.then_some(EVENT_INTERVAL)).min();
+        let mut sources = [PollFd::new(socket, PollFlags::IN), PollFd::new(units_changed, PollFlags::IN)];
+        match poll(&mut sources, timeout.and_then(|time| Timespec::try_from(time).ok()).as_ref()) {
+            Ok(0) if timeout == time_left => adapter().time_out(),
+            Ok(_) if sources[0].revents().is_empty() => _ = rustix::io::read(units_changed, &mut [0; 8]),
             Ok(_) => match messages.handle_request() {
                 Ok(()) | Err(Error::SocketRetry(_)) => {}
                 Err(error) => return error,

@@ -20,6 +20,7 @@ mod lto;
 mod mode_policy;
 mod models;
 mod multipath;
+mod reload;
 mod reservations;
 mod resets;
 mod restarts;

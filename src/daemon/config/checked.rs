@@ -16,6 +16,7 @@ pub struct Config {
     pub disks: Vec<DiskConfig>,
 }
 
+#[derive(PartialEq)]
 pub struct VmConfig {
     pub name: Name,
     pub id: InitiatorId,
@@ -60,6 +61,24 @@ impl Config {
     /// The changer that is this device, or that has this drive.
     pub fn changer_of(&self, device: &Name) -> Option<&ChangerConfig> {
         self.changers.iter().find(|changer| changer.unit.name == *device || changer.geometry.drives.contains(device))
+    }
+
+    /// The drives that a cartridge in this device can get into.
+    pub fn drives_of(&self, device: &Name) -> Vec<&'static DriveModel> {
+        match self.changers.iter().find(|changer| changer.unit.name == *device) {
+            Some(changer) => changer.drive_models.clone(),
+            None => self.drives.iter().filter(|drive| drive.unit.name == *device).map(|drive| drive.model).collect(),
+        }
+    }
+
+    /// Each barcode that it names, after the device that is to have it.
+    pub fn cartridges(&self) -> impl Iterator<Item = (&Name, &Name)> {
+        let in_drives = self.drives.iter().filter_map(|drive| Some((&drive.unit.name, drive.cartridge.as_ref()?)));
+        let in_changers = self
+            .changers
+            .iter()
+            .flat_map(|changer| changer.cartridges.iter().map(|barcode| (&changer.unit.name, barcode)));
+        in_drives.chain(in_changers)
     }
 
     /// Every place where a cartridge can be. A changer's drive comes twice.

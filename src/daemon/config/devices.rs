@@ -95,7 +95,7 @@ impl DeviceChecker {
             product: text("product", table.product, 16, profile.product)?,
             revision: text("revision", table.revision, 4, profile.revision)?,
             serial: text("serial", table.serial, 32, &serial_for(&self.serial_seed, name))?,
-            library: None,
+            library: Default::default(),
         };
         self.owners.claim(format!("the name `{name}`"), name, table.name)?;
         self.owners.claim(format!("LUN {lun} of target {target}"), name, table.lun)?;

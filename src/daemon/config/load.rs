@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::ErrorKind;
 
-use super::checked::{ChangerConfig, Config};
+use super::checked::{ChangerConfig, Config, VmConfig};
 use super::error::SpanError;
 use super::{devices, tables, text, vms};
 use crate::daemon::error::{Error, Result};
@@ -12,19 +12,26 @@ use crate::media::{CartridgeStore, PathContext};
 
 impl Config {
     pub fn load(home: &Home) -> Result<Self> {
+        Self::load_after(home, &[])
+    }
+
+    /// VMs that are among `running` keep their IDs, unless the file gives them others.
+    pub fn load_after(home: &Home, running: &[VmConfig]) -> Result<Self> {
         let path = home.config_path();
         match fs::read(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Err(Error::NoConfig(path)),
-            bytes => Self::parse(&bytes.at(&path)?, home),
+            bytes => Self::parse(&bytes.at(&path)?, home, running),
         }
     }
 
-    pub fn parse(bytes: &[u8], home: &Home) -> Result<Self> {
+    pub fn parse(bytes: &[u8], home: &Home, running: &[VmConfig]) -> Result<Self> {
         let (text, decoded) = text::decode(bytes);
-        decoded.and_then(|()| Self::check(&text, home)).map_err(|error| error.locate(home.config_path(), &text))
+        decoded
+            .and_then(|()| Self::check(&text, home, running))
+            .map_err(|error| error.locate(home.config_path(), &text))
     }
 
-    fn check(text: &str, home: &Home) -> std::result::Result<Self, SpanError> {
+    fn check(text: &str, home: &Home, running: &[VmConfig]) -> std::result::Result<Self, SpanError> {
         if text.trim().is_empty() {
             return Err(SpanError {
                 offset: 0,
@@ -32,10 +39,9 @@ impl Config {
             });
         }
         let file: tables::File = toml::from_str(text)?;
-        let vms = vms::check(&file.vm, home)?;
+        let vms = vms::check(&file.vm, home, running)?;
         let mut checker = devices::DeviceChecker::new(file.serial_seed.unwrap_or_default());
-        let mut drives =
-            file.drive.iter().map(|table| checker.drive(table)).collect::<std::result::Result<Vec<_>, _>>()?;
+        let drives = file.drive.iter().map(|table| checker.drive(table)).collect::<std::result::Result<Vec<_>, _>>()?;
         let changers = file
             .changer
             .iter()
@@ -43,8 +49,10 @@ impl Config {
             .collect::<std::result::Result<Vec<_>, _>>()?;
         for ChangerConfig { unit, geometry, .. } in &changers {
             for (name, address) in geometry.drives.iter().zip(geometry.model.first_drive..) {
-                let members = drives.iter_mut().filter(|drive| drive.unit.name == *name);
-                members.for_each(|drive| drive.unit.identity.library = Some((unit.identity.serial.clone(), address)));
+                let members = drives.iter().filter(|drive| drive.unit.name == *name);
+                members.for_each(|drive| {
+                    *drive.unit.identity.library.lock() = Some((unit.identity.serial.clone(), address))
+                });
             }
         }
         Ok(Self {

@@ -12,3 +12,4 @@ mod vms;
 pub use checked::{ChangerConfig, Config, DiskConfig, DriveConfig, VmConfig};
 pub use load::cartridge_store;
 pub use size::{InvalidSize, parse_size};
+pub use text::decode;

@@ -16,13 +16,17 @@ const MAX_PATHS: usize = 4;
 /// What fits in the address of a Unix socket.
 const MAX_SOCKET_PATH: usize = 107;
 
-pub fn check(tables: &[tables::Vm], home: &Home) -> Result<Vec<VmConfig>, SpanError> {
+pub fn check(tables: &[tables::Vm], home: &Home, running: &[VmConfig]) -> Result<Vec<VmConfig>, SpanError> {
     if let Some(extra) = tables.get(MAX_VMS) {
         return Err(SpanError::at(&extra.name, format!("a bus has at most {MAX_VMS} VMs; run a second daemon")));
     }
     let given: Vec<u64> = tables.iter().filter_map(|vm| Some(*vm.id.as_ref()?.get_ref())).collect();
+    let kept = |vm: &tables::Vm| {
+        running.iter().find(|old| old.name == *vm.name.get_ref()).map(|old| old.id.0).filter(|id| !given.contains(id))
+    };
+    let taken: Vec<u64> = tables.iter().filter_map(kept).chain(given.iter().copied()).collect();
     // The IDs that a 6-byte RESERVE can name go first, from the highest priority down.
-    let mut free_ids = (0..=7).rev().chain(8..).filter(|id| !given.contains(id));
+    let mut free_ids = (0..=7).rev().chain(8..).filter(|id| !taken.contains(id));
     let mut owners = Owners::default();
     let check_one = |vm: &tables::Vm| {
         let name = vm.name.get_ref();
@@ -45,7 +49,9 @@ pub fn check(tables: &[tables::Vm], home: &Home) -> Result<Vec<VmConfig>, SpanEr
         }
         Ok(VmConfig {
             name: name.clone(),
-            id: InitiatorId(vm.id.as_ref().map(|id| *id.get_ref()).or_else(|| free_ids.next()).unwrap_or_default()),
+            id: InitiatorId(
+                vm.id.as_ref().map(|id| *id.get_ref()).or(kept(vm)).or_else(|| free_ids.next()).unwrap_or_default(),
+            ),
             on_reset: vm.on_reset,
             on_power_off: vm.on_power_off,
             sockets,

@@ -12,6 +12,7 @@ use crate::media::Name;
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
     Status,
+    Reload,
     Trace(Filter),
     Record,
     WaitFenced { vm: Name, device: Name, timeout: Option<Duration> },

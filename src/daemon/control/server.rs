@@ -11,26 +11,27 @@ use serde_json::{Value, json};
 
 use super::protocol::{Request, send};
 use super::{faults, streams};
-use crate::bus::{Bus, Event, EventKind, Filter, Initiator, LogicalUnit, Topology};
+use crate::bus::{Bus, Filter, Initiator, LogicalUnit, Topology};
 use crate::daemon::error::{Error, Result};
-use crate::daemon::operator::{Operator, OperatorAction};
 use crate::daemon::process;
+use crate::daemon::running::Running;
 use crate::daemon::suggestion::Unknown;
 use crate::device::Reset;
 use crate::media::Name;
 use crate::scsi::TargetPort;
 
-const MAX_REQUEST: u64 = 64 << 10;
+/// Enough for the barcodes of a whole library.
+const MAX_REQUEST: u64 = 1 << 20;
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Server {
     bus: Arc<Bus>,
-    operator: Mutex<Operator>,
+    running: Arc<Mutex<Running>>,
 }
 
 impl Server {
-    pub fn new(bus: Arc<Bus>, operator: Operator) -> Arc<Self> {
-        Arc::new(Self { bus, operator: Mutex::new(operator) })
+    pub fn new(bus: Arc<Bus>, running: Arc<Mutex<Running>>) -> Arc<Self> {
+        Arc::new(Self { bus, running })
     }
 
     /// Each request gets a thread, so that a reset never waits behind another request.
@@ -106,18 +107,10 @@ impl Server {
             Request::RaiseAlert { device, flag } => faults::raise_alert(bus, find_unit(topology, &device)?, flag)?,
             Request::ListFaults => return Ok(json!(faults::list(bus))),
             Request::ClearFaults => faults::clear(bus),
-            Request::Operator(action) => return self.operate(&action).map(Value::from),
+            Request::Operator(action) => return self.running.lock().operate(&action).map(Value::from),
+            Request::Reload => return self.running.lock().reload().map(Value::from),
         }
         Ok(Value::Null)
-    }
-
-    fn operate(&self, action: &OperatorAction) -> Result<String> {
-        let mut operator = self.operator.lock();
-        let left = if let OperatorAction::Remove { barcode } = action { operator.place_of(barcode) } else { None };
-        let done = operator.run(action)?;
-        let event = Event::new(EventKind::Media, None, None, format!("operator: {done}"));
-        self.bus.events.publish(Event { emptied: left.and_then(|place| place.as_drive().cloned()), ..event });
-        Ok(done)
     }
 
     fn check(&self, filter: &Filter) -> Result {

@@ -21,26 +21,32 @@ pub enum Preset {
 }
 
 impl Preset {
-    fn text(self, serial_seed: &str) -> String {
+    pub fn write(self, home: &Home) -> Result {
         let (vms, superloader) = (include_str!("vms.toml"), include_str!("superloader.toml"));
         let tables: &[&str] = match self {
             Self::Default => &[vms, superloader],
             Self::Cluster => &[vms, include_str!("cluster.toml"), superloader],
             Self::Lto => &[vms, include_str!("lto.toml")],
-            Self::Backup => &[include_str!("backup.toml"), include_str!("lto.toml")],
+            Self::Backup => &[BACKUP_VMS, include_str!("lto.toml")],
         };
-        format!(include_str!("start.toml"), serial_seed = serial_seed, tables = tables.join("\n").trim_end())
+        write_config(home, &config_text(home, tables)?)
     }
+}
 
-    pub fn write(self, home: &Home) -> Result {
-        create_private_dir(home.path())?;
-        let path = home.config_path();
-        let text = self.text(&hex::encode(random::<8>().at(&path)?));
-        let mut file = match File::options().write(true).create_new(true).mode(0o600).open(&path) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => return Err(Error::ConfigExists(path)),
-            opened => opened.at(&path)?,
-        };
-        let written = file.write_all(text.as_bytes()).and_then(|()| file.sync_all());
-        Ok(written.inspect_err(|_| _ = fs::remove_file(&path)).at(&path)?)
-    }
+pub const BACKUP_VMS: &str = include_str!("backup.toml");
+
+pub fn config_text(home: &Home, tables: &[&str]) -> Result<String> {
+    let serial_seed = hex::encode(random::<8>().at(&home.config_path())?);
+    Ok(format!(include_str!("start.toml"), serial_seed = serial_seed, tables = tables.join("\n").trim_end()))
+}
+
+pub fn write_config(home: &Home, text: &str) -> Result {
+    create_private_dir(home.path())?;
+    let path = home.config_path();
+    let mut file = match File::options().write(true).create_new(true).mode(0o600).open(&path) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => return Err(Error::ConfigExists(path)),
+        opened => opened.at(&path)?,
+    };
+    let written = file.write_all(text.as_bytes()).and_then(|()| file.sync_all());
+    Ok(written.inspect_err(|_| _ = fs::remove_file(&path)).at(&path)?)
 }

@@ -60,6 +60,21 @@ impl Changer {
         Self { geometry, drives, inventory, store, attentions, observer, searches, open_mail_slots, prevention, alerts }
     }
 
+    /// Fits other drives or another number of slots. What is in them is the inventory's business.
+    pub fn rebuild(&mut self, geometry: Geometry, drives: Vec<DataTransferElement>) {
+        let shape = |geometry: &Geometry| (geometry.drives.len(), geometry.slots, geometry.mail_slots);
+        if shape(&geometry) != shape(&self.geometry) {
+            self.attentions.raise_for_all(Sense::MODES_CHANGED);
+        }
+        self.open_mail_slots.retain(|address| geometry.element(*address).is_some());
+        (self.geometry, self.drives) = (geometry, drives);
+    }
+
+    /// Leaves the robot nothing to move, until the changer has left the bus.
+    pub fn dismantle(&mut self) {
+        (self.geometry.drives, self.geometry.slots, self.geometry.mail_slots, self.drives) = Default::default();
+    }
+
     /// Tells every initiator that an operator has reached into a place of this kind.
     pub fn announce_access(&self, kind: PlaceKind) {
         self.attentions.raise_for_all(match kind {

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::media::{DLTTAPE_S4, Medium, TAPE_3490E};
-use super::profile::{MODE_SELECT, PRIMARY, Profile, SPC_2, SPC_3};
+use super::profile::{MODE_SELECT, Model, PRIMARY, Profile, SPC_2, SPC_3};
 use crate::media::Label;
 use crate::reservation::{PersistentRules, Rules};
 use crate::scsi::spc::DeviceType;
@@ -39,6 +39,12 @@ impl DriveModel {
     /// All that it takes, newest first.
     pub fn media(&self) -> impl DoubleEndedIterator<Item = &'static Medium> {
         self.writes.iter().chain(self.only_reads).copied()
+    }
+
+    /// The longest block that any drive for this medium takes.
+    pub fn longest_block(medium: &Medium) -> usize {
+        let drives = Self::ALL.iter().filter(|drive| drive.media().any(|own| own.name == medium.name));
+        drives.map(|drive| *drive.block_lengths.end()).max().unwrap_or(0)
     }
 
     pub fn can_write(&self, medium: &Medium) -> bool {

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::profile::is_same_name;
 use crate::media::Label;
 
 const GB: u64 = 1_000_000_000;
@@ -41,9 +42,12 @@ impl Density {
 impl Medium {
     pub const ALL: &[&Self] = &[&DLTTAPE_S4, &L3, &L4, &L5, &L6, &L7, &M8, &L8, &L9, &TAPE_3490E];
 
-    /// Letter case does not matter.
     pub fn named(name: &str) -> Option<&'static Self> {
-        Self::ALL.iter().copied().find(|medium| medium.name.eq_ignore_ascii_case(name))
+        Self::ALL.iter().copied().find(|medium| is_same_name(medium.name, name))
+    }
+
+    pub fn of_lto_density(code: u8) -> Option<&'static Self> {
+        Self::ALL.iter().copied().find(|medium| medium.is_lto() && medium.density.code == code)
     }
 
     pub fn is_lto(&self) -> bool {

@@ -10,5 +10,5 @@ mod profile;
 pub use changers::ChangerModel;
 pub use disks::DiskModel;
 pub use drives::{Dialect, DriveModel};
-pub use media::{CartridgeKind, Density, Medium};
+pub use media::{CartridgeKind, Density, L7, Medium};
 pub use profile::{Model, Profile};

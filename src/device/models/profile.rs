@@ -64,14 +64,19 @@ pub trait Model: Sync + 'static {
 
     fn profile(&self) -> &Profile;
 
-    /// Letter case does not matter.
     fn named(name: &str) -> Option<&'static Self> {
-        Self::ALL.iter().copied().find(|model| model.profile().name.eq_ignore_ascii_case(name))
+        Self::ALL.iter().copied().find(|model| is_same_name(model.profile().name, name))
     }
 
     fn names() -> Vec<&'static str> {
         Self::ALL.iter().map(|model| model.profile().name).collect()
     }
+}
+
+/// Letter case, hyphens, underscores and spaces do not matter.
+pub fn is_same_name(one: &str, other: &str) -> bool {
+    let letters = |name: &str| name.to_ascii_lowercase().replace(['-', '_', ' '], "");
+    letters(one) == letters(other)
 }
 
 pub const PRIMARY: &[Operation] = &[

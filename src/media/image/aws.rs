@@ -1,49 +1,75 @@
 //! AWSTAPE: a chain of chunks, each behind a header of its own length, the previous chunk's length
 //! (both 16 bits, little-endian) and two bytes of flags.
 
-use std::io::{BufRead, Write};
+use std::io::{BufRead, Read, Write};
 
 use super::stream::{Cause, Found, Item, Sink, Source};
 
 const STARTS_BLOCK: u8 = 0x80;
 const TAPE_MARK: u8 = 0x40;
 const ENDS_BLOCK: u8 = 0x20;
-/// Compression, in the first and in the second byte of flags.
-const HET_METHODS: [u8; 2] = [0x03, 0x80];
 
-pub(super) fn read(source: &mut Source<impl BufRead>) -> Result<Found, Cause> {
-    let mut first = true;
-    loop {
-        // The previous length serves reading backwards only, and writers disagree on it after a split block.
-        let Some([low, high, _, _, flags, more_flags]) = source.header()? else {
-            return first.then_some(Found::End).ok_or(Cause::Truncated);
+/// How HET has compressed a block, before it was cut into chunks.
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Plain,
+    Zlib,
+    Bzip2,
+}
+
+impl Method {
+    /// Bus-Tech's devices say zlib in the second byte.
+    fn of(flags: u8, more_flags: u8) -> Result<Self, Cause> {
+        match (flags & !(STARTS_BLOCK | TAPE_MARK | ENDS_BLOCK), more_flags) {
+            (0, 0) => Ok(Self::Plain),
+            (1, 0) | (0, 0x80) => Ok(Self::Zlib),
+            (2, 0) => Ok(Self::Bzip2),
+            _ => Err(Cause::BadChunk("a header has unknown flags")),
+        }
+    }
+
+    fn expand(self, block: &mut Vec<u8>, limit: usize) -> Result<(), Cause> {
+        let decoder: Box<dyn Read> = match self {
+            Self::Plain => return Ok(()),
+            Self::Zlib => Box::new(flate2::bufread::ZlibDecoder::new(&block[..])),
+            Self::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(&block[..])),
         };
-        let length = usize::from(u16::from_le_bytes([low, high]));
-        check_flags(flags, more_flags)?;
-        if flags & TAPE_MARK != 0 {
-            return (first && length == 0)
-                .then_some(Found::Filemark)
-                .ok_or(Cause::BadChunk("a tape mark is part of a block"));
+        let mut plain = Vec::new();
+        let length = decoder.take(limit as u64 + 1).read_to_end(&mut plain);
+        match length.map_err(|error| Cause::BadCompression(error.to_string()))? {
+            length if length > limit => return Err(Cause::ExpandsTooFar(limit)),
+            _ => *block = plain,
         }
-        match (first, flags & STARTS_BLOCK != 0) {
-            (true, false) => return Err(Cause::BadChunk("a chunk belongs to no block")),
-            (false, true) => return Err(Cause::BadChunk("a block starts inside another")),
-            _ => source.extend_block(length)?,
-        }
-        if flags & ENDS_BLOCK != 0 {
-            // Hercules reads an empty block as a tape mark.
-            return Ok(if source.block.is_empty() { Found::Filemark } else { Found::Block });
-        }
-        first = false;
+        Ok(())
     }
 }
 
-fn check_flags(flags: u8, more_flags: u8) -> Result<(), Cause> {
-    let rest = [flags & !(STARTS_BLOCK | TAPE_MARK | ENDS_BLOCK), more_flags];
-    match rest {
-        [0, 0] => Ok(()),
-        _ if rest[0] & !HET_METHODS[0] == 0 && rest[1] & !HET_METHODS[1] == 0 => Err(Cause::Het),
-        _ => Err(Cause::BadChunk("a header has unknown flags")),
+pub(super) fn read(source: &mut Source<impl BufRead>) -> Result<Found, Cause> {
+    let mut begun = None;
+    loop {
+        // The previous length serves reading backwards only, and writers disagree on it after a split block.
+        let [low, high, _, _, flags, more_flags] = match (source.header(), begun) {
+            (Ok(None), None) => return Ok(Found::End),
+            (Ok(None) | Err(Cause::StrayZeros), Some(_)) => return Err(Cause::Truncated),
+            (header, _) => header?.unwrap_or_default(),
+        };
+        let (length, method) = (usize::from(u16::from_le_bytes([low, high])), Method::of(flags, more_flags)?);
+        if flags & TAPE_MARK != 0 {
+            return (begun.is_none() && length == 0)
+                .then_some(Found::Filemark)
+                .ok_or(Cause::BadChunk("a tape mark is part of a block"));
+        }
+        match (begun.replace(method), flags & STARTS_BLOCK != 0) {
+            (None, false) => return Err(Cause::BadChunk("a chunk belongs to no block")),
+            (Some(_), true) => return Err(Cause::BadChunk("a block starts inside another")),
+            (Some(earlier), _) if earlier != method => return Err(Cause::BadChunk("a block has two compressions")),
+            _ => source.extend_block(length)?,
+        }
+        if flags & ENDS_BLOCK != 0 {
+            method.expand(&mut source.block, source.max_block)?;
+            // Hercules reads an empty block as a tape mark.
+            return Ok(if source.block.is_empty() { Found::Filemark } else { Found::Block });
+        }
     }
 }
 

@@ -10,7 +10,8 @@ use super::{aws, simh};
 pub enum Format {
     /// SIMH magnetic tape (.tap)
     Simh,
-    /// AWSTAPE (.aws)
+    /// AWSTAPE (.aws), and HET (.het)
+    #[value(alias = "het")]
     Aws,
 }
 
@@ -18,23 +19,38 @@ impl Format {
     pub fn from_extension(path: &Path) -> Option<Self> {
         match path.extension()?.to_ascii_lowercase().to_str()? {
             "tap" => Some(Self::Simh),
-            "aws" => Some(Self::Aws),
+            "aws" | "het" => Some(Self::Aws),
             _ => None,
         }
     }
 }
 
+/// As many as one command can write. More, out of a compressor, are a way to fill a disk.
+const MAX_PACKED_MARKS: u64 = 1 << 20;
+
 pub struct Reader<R> {
     format: Format,
     source: Source<R>,
     ended: bool,
+    /// Any damage ends the tape, and not only that behind its closing marks.
+    pub(super) salvages: bool,
+    pub(super) is_packed: bool,
+    /// The tape marks since the last block.
+    marks: u64,
+    /// There is a block, and the last is no header label, after which two marks are an empty file.
+    may_close: bool,
+    was_closed: bool,
+    /// What was left out at the end, in words.
+    pub remark: Option<String>,
 }
 
 impl<R: BufRead> Reader<R> {
     /// Blocks longer than `max_block` are refused before they are read.
     pub fn new(format: Format, input: R, max_block: usize) -> Self {
-        let source = Source { input, offset: 0, record: 0, unread: None, block: Vec::new(), max_block };
-        Self { format, source, ended: false }
+        let (block, unread, is_closed) = Default::default();
+        let source = Source { input, offset: 0, record: 0, unread, block, max_block, is_closed };
+        let (ended, salvages, is_packed, marks, may_close, was_closed, remark) = Default::default();
+        Self { format, source, ended, salvages, is_packed, marks, may_close, was_closed, remark }
     }
 
     /// The bytes of the image consumed so far.
@@ -47,15 +63,14 @@ impl<R: BufRead> Reader<R> {
         if self.ended {
             return Ok(None);
         }
-        let packer = self.source.packer();
         self.source.block.clear();
+        let start = self.source.offset;
         let found = match self.format {
             Format::Simh => simh::read(&mut self.source),
             Format::Aws => aws::read(&mut self.source),
         };
-        // A valid image may start with the same bytes, so a signature only explains a failure.
-        let found = found
-            .map_err(|cause| ImageError { offset: self.source.record, cause: packer.map_or(cause, Cause::Packed) })?;
+        let found = found.and_then(|found| self.note(found)).or_else(|cause| self.give_up(start, cause));
+        let found = found.map_err(|cause| ImageError { offset: self.source.record, cause })?;
         self.ended = found == Found::End;
         Ok(match found {
             Found::Block => Some(Item::Block(&self.source.block)),
@@ -64,6 +79,53 @@ impl<R: BufRead> Reader<R> {
             Found::End => None,
         })
     }
+
+    fn note(&mut self, found: Found) -> Result<Found, Cause> {
+        match found {
+            Found::Filemark if self.is_packed && self.marks == MAX_PACKED_MARKS => {
+                return Err(Cause::TooManyMarks(MAX_PACKED_MARKS));
+            }
+            Found::Filemark => self.marks += 1,
+            Found::Block | Found::BadBlock => (self.marks, self.may_close) = (0, !is_header_label(&self.source.block)),
+            Found::End => {
+                let rest = self.source.drain()?;
+                self.remark =
+                    (rest > 0).then(|| format!("the {rest} bytes after the end-of-medium marker were left out"));
+            }
+        }
+        self.source.is_closed = self.may_close && self.marks >= 2;
+        self.was_closed |= self.source.is_closed;
+        Ok(found)
+    }
+
+    /// Ends the tape at `start` if `cause` has cost none of its data, or if that is wanted.
+    fn give_up(&mut self, start: u64, cause: Cause) -> Result<Found, Cause> {
+        let why = match &cause {
+            Cause::StrayZeros => "they are zeros".to_owned(),
+            _ if !cause.is_damage() => return Err(cause),
+            // Older data ends where the older tape did, so a whole record and then a cut is a file that is cut off.
+            _ if self.source.is_closed || self.was_closed && !cause.is_cut() => {
+                "they lie behind the tape's closing marks and are no whole records".to_owned()
+            }
+            _ if start == 0 => return Err(cause),
+            _ if self.salvages => cause.to_string(),
+            _ => return Err(Cause::Salvageable(Box::new(cause))),
+        };
+        match self.source.drain() {
+            Err(failure) if !(self.salvages && failure.is_damage()) => return Err(failure.or_salvage()),
+            _ => {
+                self.remark =
+                    Some(format!("the {} bytes from offset {start} were left out: {why}", self.offset() - start))
+            }
+        }
+        Ok(Found::End)
+    }
+}
+
+/// ANSI's, or IBM's in EBCDIC.
+fn is_header_label(block: &[u8]) -> bool {
+    let names: [&[u8]; 4] = [b"HDR", b"UHL", b"\xC8\xC4\xD9", b"\xE4\xC8\xD3"];
+    block.len() == 80 && names.iter().any(|name| block.starts_with(name))
 }
 
 pub struct Writer<W> {

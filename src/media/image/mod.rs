@@ -2,11 +2,17 @@
 
 mod aws;
 mod codec;
+mod detect;
 mod simh;
 mod stream;
 #[cfg(test)]
 mod tests;
 mod transfer;
+mod unpack;
 
-pub use codec::{Format, Reader, Writer};
-pub use transfer::{export, import};
+#[cfg(any(test, fuzzing))]
+pub use codec::Reader;
+pub use codec::{Format, Writer};
+pub use detect::{Options, open};
+pub use stream::Item;
+pub use transfer::{Totals, export, import};

@@ -39,6 +39,11 @@ pub(super) fn read(source: &mut Source<impl BufRead>) -> Result<Found, Cause> {
                 return Ok(Found::BadBlock);
             }
             (_, class @ (GOOD | BAD)) => {
+                // What remains of older data looks like a long record, until its second length is wrong.
+                if source.is_closed && length > source.max_block {
+                    source.skip(length)?;
+                    check_trailer(source, header)?;
+                }
                 source.extend_block(length)?;
                 check_trailer(source, header)?;
                 return Ok(if class == GOOD { Found::Block } else { Found::BadBlock });

@@ -11,6 +11,15 @@ pub enum Item<'a> {
     Filemark,
 }
 
+impl<'a> Item<'a> {
+    pub fn data(self) -> &'a [u8] {
+        match self {
+            Self::Block(data) | Self::BadBlock(data) => data,
+            Self::Filemark => &[],
+        }
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 #[error("at offset {offset}: {cause}")]
 pub struct ImageError {
@@ -27,30 +36,50 @@ pub enum Cause {
     Truncated,
     #[error("a block of {length} bytes is longer than the limit of {limit}")]
     TooLong { length: usize, limit: usize },
+    #[error("a compressed block expands past the limit of {0} bytes")]
+    ExpandsTooFar(usize),
     #[error("an image cannot hold an empty block")]
     EmptyBlock,
-    #[error("this is a {0} file, not a tape image; unpack it first")]
-    Packed(&'static str),
+    #[error("the file ends in a few zeros")]
+    StrayZeros,
+    #[error("this is neither a SIMH nor an AWSTAPE or HET image; --format shows what is wrong with it as either")]
+    UnknownFormat,
+    #[error("there are more than {0} tape marks in a row; if there should be, unpack the file first")]
+    TooManyMarks(u64),
+    #[error("{0}; --salvage keeps the whole records before this")]
+    Salvageable(Box<Cause>),
     #[error("{0:#010x} is no SIMH record length or marker; the file is damaged or of another format")]
     UnknownMarker(u32),
     #[error("a record's two lengths differ; the file is damaged or not a SIMH image")]
     LengthsDiffer,
     #[error("{0}; the file is damaged or not an AWSTAPE image")]
     BadChunk(&'static str),
-    #[error("this is a compressed HET image; convert it with `hetupd -d` first")]
-    Het,
+    #[error("a compressed block is damaged: {0}")]
+    BadCompression(String),
     #[error("AWSTAPE cannot mark a block as damaged; use the SIMH format")]
     BadBlockInAws,
 }
 
-/// Signatures of the archives that images are passed around in.
-const PACKERS: [(&[u8], &str); 5] = [
-    (b"\x1f\x8b\x08", "gzip"),
-    (b"BZh", "bzip2"),
-    (b"\xfd7zXZ", "xz"),
-    (b"\x28\xb5\x2f\xfd", "zstd"),
-    (b"PK\x03\x04", "zip"),
-];
+impl Cause {
+    /// The file is at fault, and not a limit or the host.
+    pub fn is_damage(&self) -> bool {
+        use io::ErrorKind::{InvalidData, InvalidInput};
+        match self {
+            Self::UnknownMarker(_) | Self::LengthsDiffer | Self::BadChunk(_) | Self::BadCompression(_) => true,
+            Self::Io(error) if matches!(error.kind(), InvalidData | InvalidInput) => true,
+            _ => self.is_cut(),
+        }
+    }
+
+    pub fn is_cut(&self) -> bool {
+        matches!(self, Self::Truncated)
+            || matches!(self, Self::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof)
+    }
+
+    pub fn or_salvage(self) -> Self {
+        if self.is_damage() { Self::Salvageable(Box::new(self)) } else { self }
+    }
+}
 
 /// What a format's reader came upon. The data of a block is in [`Source::block`].
 #[derive(PartialEq)]
@@ -70,22 +99,28 @@ pub struct Source<R> {
     pub unread: Option<[u8; 4]>,
     pub block: Vec<u8>,
     pub max_block: usize,
+    /// The last two objects were the marks that close a tape.
+    pub is_closed: bool,
 }
 
 impl<R: BufRead> Source<R> {
-    pub fn packer(&mut self) -> Option<&'static str> {
-        let start = (self.offset == 0).then(|| self.input.fill_buf())?.ok()?;
-        let (_, name) = PACKERS.iter().find(|(magic, _)| start.starts_with(magic))?;
-        Some(name)
-    }
-
     /// The header of the next record, or `None` if the file ends cleanly before it.
     pub fn header<const N: usize>(&mut self) -> Result<Option<[u8; N]>, Cause> {
         self.record = self.offset;
-        if self.input.fill_buf()?.is_empty() {
-            return Ok(None);
+        let mut header = [0; N];
+        let read = io::copy(&mut (&mut self.input).take(N as u64), &mut &mut header[..])?;
+        match self.advance(read, N) {
+            Ok(()) => Ok(Some(header)),
+            Err(_) if read == 0 => Ok(None),
+            Err(cut) => Err(if header == [0; N] { Cause::StrayZeros } else { cut }),
         }
-        self.bytes().map(Some)
+    }
+
+    /// Reads to the end, where a compressor has its checksum. Returns how far that was.
+    pub fn drain(&mut self) -> Result<u64, Cause> {
+        let rest = io::copy(&mut self.input, &mut io::sink())?;
+        self.offset += rest;
+        Ok(rest)
     }
 
     pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N], Cause> {

@@ -30,7 +30,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    fn count(&mut self, item: Item) {
+    pub fn count(&mut self, item: Item) {
         *match item {
             Item::Block(_) => &mut self.blocks,
             Item::BadBlock(_) => &mut self.bad_blocks,
@@ -46,22 +46,26 @@ impl fmt::Display for Totals {
     }
 }
 
-/// Fills a blank cartridge, compressing as a drive does by default.
+impl Item<'_> {
+    /// Compresses as a drive does by default. `None` is a filemark.
+    pub fn encode(self, block: &mut Block) -> Option<&mut Block> {
+        (self != Self::Filemark).then(|| {
+            block.fill(self.data().len()).copy_from_slice(self.data());
+            block.bad = matches!(self, Self::BadBlock(_));
+            block.compress();
+            block
+        })
+    }
+}
+
+/// Fills a blank cartridge.
 pub fn import(image: &mut Reader<impl BufRead>, cartridge: &mut Cartridge) -> Result<Totals, TransferError> {
     let (capacity, partition) = (cartridge.label.capacity, &mut cartridge.partitions[0]);
     let (mut block, mut totals) = (Block::default(), Totals::default());
     loop {
         let offset = image.offset();
         let Some(item) = image.next_item()? else { return Ok(totals) };
-        let block = match item {
-            Item::Filemark => None,
-            Item::Block(data) | Item::BadBlock(data) => {
-                block.fill(data.len()).copy_from_slice(data);
-                block.bad = matches!(item, Item::BadBlock(_));
-                block.compress();
-                Some(&mut block)
-            }
-        };
+        let block = item.encode(&mut block);
         if partition.end().offset + block.as_deref().map_or(RECORD_HEADER as u64, Block::footprint) > capacity {
             return Err(TransferError::Full(offset));
         }

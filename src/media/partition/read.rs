@@ -63,6 +63,14 @@ impl Partition {
         Ok((object, header.next(at)))
     }
 
+    /// The length that the host wrote of the object at `at`, if that is known, and the position after it.
+    pub fn skip(&mut self, at: Position) -> Result<(usize, Position)> {
+        match Header::read_at(&self.data, at, self.end) {
+            Some(header) => Ok((header.length(), header.next(at))),
+            None => Ok((0, self.locate(at.object + 1)?)),
+        }
+    }
+
     pub fn starts_encrypted(&self) -> bool {
         Header::read_at(&self.data, Position::default(), self.end).is_some_and(|header| header.is_encrypted())
     }

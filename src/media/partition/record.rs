@@ -75,6 +75,10 @@ impl Header {
         Self::read(data, at.offset).filter(|header| header.position(at.offset) == at && header.next(at).leads_to(end))
     }
 
+    pub fn length(&self) -> usize {
+        self.length.get() as usize
+    }
+
     /// The longer of the block's two forms.
     pub fn size(&self) -> usize {
         self.length.get().max(self.stored.get()) as usize

@@ -2,18 +2,13 @@
 
 use super::*;
 
-fn with_and_without_a_daemon(test: impl Fn(&Daemon)) {
+pub fn with_and_without_a_daemon(test: impl Fn(&Daemon)) {
     let mut stopped = Daemon::preset("default");
     stopped.terminate();
     println!("without a daemon");
     test(&stopped);
     println!("with a daemon");
     test(&Daemon::preset("default"));
-}
-
-fn show(daemon: &Daemon, barcode: &str) -> serde_json::Value {
-    let line = format!("cartridge show {barcode} --json");
-    daemon.run(&line).succeeds().json()
 }
 
 #[test]

@@ -75,7 +75,7 @@ fn a_mistake_gets_one_line_with_its_place_and_the_nearest_valid_word() {
         (9, "lun = '0'", &["whole number", "without quotes"]),
         (9, "lun\u{A0}= 0", &["U+00A0"]),
         (9, "lun = 70000", &["70000"]),
-        (10, "model = 'lto7'", &["lto7", "lto-7"]),
+        (10, "model = 'lot-7'", &["lot-7", "lto-7"]),
         (10, "model = 'superloader'", &["superloader"]),
         (12, "name = 'drive0'", &["drive0"]),
         (13, "lun = 0", &["drive0"]),

@@ -16,7 +16,7 @@ fn run(daemon: &Daemon, line: &str) -> Outcome {
     Outcome::of(command.current_dir(daemon.dir()))
 }
 
-fn simh_record(class: u8, data: &[u8]) -> Vec<u8> {
+pub fn simh_record(class: u8, data: &[u8]) -> Vec<u8> {
     let length = (u32::from(class) << 24 | data.len() as u32).to_le_bytes();
     [&length, data, &[0][..data.len() % 2], &length].concat()
 }
@@ -87,7 +87,7 @@ fn a_tape_that_hercules_labelled_is_imported() {
 }
 
 #[test]
-fn blocks_that_hercules_split_are_joined_and_those_it_compressed_are_refused() {
+fn blocks_that_hercules_split_or_compressed_are_imported() {
     let daemon = Drive::directory("lto-7");
     let data = b"one long block ".repeat(1000);
     fs::write(daemon.path("in.tap"), simh_record(0, &data)).unwrap();
@@ -95,12 +95,16 @@ fn blocks_that_hercules_split_are_joined_and_those_it_compressed_are_refused() {
         "cartridge import in.tap T0 --for m2488",
         "cartridge export T0 whole.aws",
         "hetupd -s whole.aws split.aws",
-        "hetupd -z whole.aws packed.aws",
+        "hetupd -z whole.aws zlib.aws",
+        "hetupd -b whole.aws bzip2.het",
     ] {
         run(&daemon, line).succeeds();
     }
-    let packed = run(&daemon, "cartridge import packed.aws T1 --for lto-7");
-    refuses(packed, &["HET", "hetupd -d"]);
+    for (file, method) in [("zlib.aws", 1), ("bzip2.het", 2)] {
+        assert_eq!(fs::read(daemon.path(file)).unwrap()[4] & 3, method);
+        run(&daemon, &format!("cartridge import {file} {file} --for lto-7")).succeeds();
+        assert_eq!(run(&daemon, &format!("cartridge cat {file}")).stdout.as_bytes(), data);
+    }
     let size = daemon.path("split.aws").metadata().unwrap().len();
     assert_eq!(size, 15_000 + 4 * 6, "four chunks");
     let drive = loaded_from(daemon, "split.aws");
@@ -136,8 +140,8 @@ fn an_image_that_is_refused_leaves_no_half_cartridge() {
         ("cut.tap", after_a_block(&good[..50]), &["108", "truncated"]),
         ("long.tap", after_a_block(&too_long), &["108", "262144"]),
         ("text.tap", b"Dear reader".into(), &["offset 0", "format"]),
-        ("simh.aws", good.clone(), &["offset 0", "AWSTAPE"]),
-        ("tape.img", good.clone(), &["--format"]),
+        ("text.aws", b"Dear reader".into(), &["offset 0", "AWSTAPE"]),
+        ("text.img", b"Dear reader".into(), &["--format"]),
     ];
     for (file, image, parts) in images {
         fs::write(daemon.path(file), image).unwrap();
@@ -145,6 +149,7 @@ fn an_image_that_is_refused_leaves_no_half_cartridge() {
         refuses(import, &[&[file], parts].concat());
         assert!(files_under(&daemon.path("cartridges")).is_empty());
     }
+    fs::write(daemon.path("tape.img"), good).unwrap();
     let named = "cartridge import tape.img T1 --for m2488 --format simh";
     run(&daemon, named).succeeds();
     refuses(run(&daemon, named), &["T1", "exists"]);

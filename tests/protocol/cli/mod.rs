@@ -2,7 +2,11 @@
 
 mod cartridges;
 mod configuration;
+mod daily;
 mod images;
+mod manual;
+mod mhvtl;
+mod old_images;
 mod qemu_args;
 
 use std::fs;
@@ -13,9 +17,22 @@ use crate::tape::*;
 
 /// Fails with one line that has all these parts.
 #[track_caller]
-fn refuses(outcome: Outcome, parts: &[&str]) {
+pub fn refuses(outcome: Outcome, parts: &[&str]) {
     assert_eq!(outcome.stderr.lines().count(), 1, "{outcome:#?}");
     parts.iter().fold(outcome, |outcome, part| outcome.fails_with(part));
+}
+
+/// Runs a line of the shell in the daemon's directory, where `vhost-tape` is the program under test.
+pub fn shell(daemon: &Daemon, line: &str) -> Outcome {
+    let program = std::path::Path::new(env!("CARGO_BIN_EXE_vhost-tape"));
+    let path = format!("{}:{}", program.parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let mut command = Command::new("bash");
+    command.args(["-e", "-o", "pipefail", "-c", line]).env("PATH", path).env("VHOST_TAPE_DIR", daemon.dir());
+    Outcome::of(command.current_dir(daemon.dir()).stdin(std::process::Stdio::null()))
+}
+
+pub fn show(daemon: &Daemon, barcode: &str) -> serde_json::Value {
+    daemon.run(&format!("cartridge show {barcode} --json")).succeeds().json()
 }
 
 #[test]

@@ -50,6 +50,11 @@ impl Daemon {
         fs::write(self.path("vhost-tape.toml"), config).unwrap();
     }
 
+    pub fn reload(&self, config: &str) -> Outcome {
+        self.configure(config);
+        self.run("reload")
+    }
+
     pub fn dir(&self) -> PathBuf {
         self.root.path().join("home")
     }

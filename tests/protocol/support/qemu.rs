@@ -21,6 +21,7 @@ const F_INDIRECT_DESC: u64 = 1 << 28;
 const F_EVENT_IDX: u64 = 1 << 29;
 const F_PROTOCOL_FEATURES: u64 = 1 << 30;
 const F_VERSION_1: u64 = 1 << 32;
+const F_SCSI_HOTPLUG: u64 = 1 << 1;
 const F_SCSI_CHANGE: u64 = 1 << 2;
 const PROTOCOL_F_MQ: u64 = 1 << 0;
 const PROTOCOL_F_INFLIGHT_SHMFD: u64 = 1 << 12;
@@ -167,7 +168,7 @@ impl Qemu {
     }
 
     pub fn set_features(&self) -> io::Result<()> {
-        let mut features = F_VERSION_1 | F_PROTOCOL_FEATURES | F_INDIRECT_DESC | F_SCSI_CHANGE;
+        let mut features = F_VERSION_1 | F_PROTOCOL_FEATURES | F_INDIRECT_DESC | F_SCSI_CHANGE | F_SCSI_HOTPLUG;
         if self.options.event_idx {
             features |= F_EVENT_IDX;
         }

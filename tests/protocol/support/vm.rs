@@ -202,6 +202,14 @@ impl Vm {
         memory.get(response)
     }
 
+    /// Offers one buffer on the event queue, and waits for it to be filled.
+    pub fn next_event(&self) -> Vec<u8> {
+        let buffer = self.qemu.memory.scratch(16);
+        let head = self.qemu.rings[Qemu::EVENT_QUEUE].push([Descriptor::writable(buffer)]);
+        assert_eq!(self.qemu.wait_for(Qemu::EVENT_QUEUE, head), Some(16));
+        self.qemu.memory.get(buffer)
+    }
+
     /// Collects the attentions pending on a LUN of target 0, oldest first, as ASC and ASCQ.
     pub fn attentions(&self, lun: u16) -> Vec<(u8, u8)> {
         let next = || {

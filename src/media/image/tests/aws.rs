@@ -50,8 +50,8 @@ fn a_refusal_names_the_offset_of_the_chunk_and_the_cause() {
         (FIRST_CHUNK, ABC, "7: a block starts inside another"),
         (FIRST_CHUNK, b"\0\0\x01\0\x40\0", "7: a tape mark is part"),
         (ABC, b"\x01\0\x03\0\x20\0a", "9: a chunk belongs to no"),
-        (ABC, b"\x01\0\x03\0\xa1\0a", "9: this is a compressed HET"),
-        (ABC, b"\x01\0\x03\0\xa0\x80a", "9: this is a compressed HET"),
+        (ABC, b"\x01\0\x03\0\xa1\0a", "9: a compressed block is damaged"),
+        (ABC, b"\x01\0\x03\0\xa0\x80a", "9: a compressed block is damaged"),
         (ABC, b"Dear reader", "9: a header has unknown flags"),
     ];
     for (head, tail, expected) in cases {

@@ -1,0 +1,202 @@
+//! Makes a whole directory from a set-up of mhvtl's. The configuration comes last, and without it nothing stays.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::cartridge::{import_cartridge, kind_of};
+use super::files::{LineError, Record, parse_contents, parse_devices};
+use super::setup::{Library, Setup};
+use crate::daemon::config::{Config, decode};
+use crate::daemon::error::{Error, Result};
+use crate::daemon::home::Home;
+use crate::daemon::presets::{BACKUP_VMS, config_text, write_config};
+use crate::device::models::{CartridgeKind, Medium};
+use crate::media::mhvtl::Source;
+use crate::media::{CartridgeStore, Directory, HostDirectory, Inventory, Location, Name, PathContext, Place};
+
+const DEFAULT_HOME: &str = "/opt/mhvtl";
+
+struct Cartridge {
+    /// Its directory and what that holds. mhvtl too makes a blank for a barcode without one.
+    source: Option<(PathBuf, Source)>,
+    kind: CartridgeKind,
+    place: Option<Place>,
+}
+
+/// All that is to be made.
+pub struct Migration {
+    config: String,
+    cartridges: BTreeMap<Name, Cartridge>,
+    pub remarks: Vec<String>,
+}
+
+impl Migration {
+    /// `path` is `device.conf` or its directory. Nothing is changed.
+    pub fn plan(home: &Home, path: &Path) -> Result<Self> {
+        if home.config_path().exists() {
+            return Err(Error::ConfigExists(home.config_path()));
+        }
+        let path = if path.is_dir() { path.join("device.conf") } else { path.to_owned() };
+        let records = parse(&path, parse_devices)?;
+        if records.is_empty() {
+            return Err(Error::Mhvtl { path, problem: "it has no `Library:` and no `Drive:`".to_owned() });
+        }
+        let setup = Setup::new(&records, |library| parse(&contents_file(&path, library), parse_contents))?;
+        let devices = format!("# From mhvtl. The inventory has the cartridges' places.{}", setup.tables);
+        let config = config_text(home, &[BACKUP_VMS, &devices])?;
+        Config::parse(config.as_bytes(), home, &[]).map_err(|error| match error {
+            Error::Config { message, quote, .. } => {
+                Error::Mhvtl { path: path.clone(), problem: format!("{message} ({quote})") }
+            }
+            other => other,
+        })?;
+        let mut migration = Self { config, cartridges: BTreeMap::new(), remarks: setup.remarks };
+        let homes: Vec<_> = setup.libraries.iter().map(|library| cartridge_homes(&path, library.record)).collect();
+        for (library, homes) in setup.libraries.iter().zip(&homes) {
+            fs::read_dir(&homes[0]).at(&homes[0])?;
+            library
+                .cartridges
+                .iter()
+                .try_for_each(|(barcode, place)| migration.add(library, homes, barcode, place.clone()))?;
+        }
+        // Those that are in no library hold backups too.
+        for (library, homes) in setup.libraries.iter().zip(&homes) {
+            let entries = homes
+                .iter()
+                .flat_map(fs::read_dir)
+                .flatten()
+                .flatten()
+                .filter(|entry| Source::is_cartridge(&entry.path()));
+            for entry in entries {
+                match entry.file_name().to_string_lossy().parse() {
+                    Ok(barcode) if migration.cartridges.contains_key(&barcode) => {}
+                    Ok(barcode) => migration.add(library, homes, &barcode, None)?,
+                    Err(error) => migration.remarks.push(format!("a cartridge is left out: {error}")),
+                }
+            }
+        }
+        Ok(migration)
+    }
+
+    fn add(&mut self, library: &Library, homes: &[PathBuf], barcode: &Name, place: Option<Place>) -> Result {
+        if self.cartridges.contains_key(barcode) {
+            self.remarks.push(format!("{barcode} is listed twice, and stays in its first place"));
+            return Ok(());
+        }
+        let directory = homes.iter().map(|home| home.join(&**barcode)).find(|directory| directory.exists());
+        let open =
+            |path: PathBuf| Source::open(&path).map_err(|error| failure(&path, error)).map(|source| (path, source));
+        let source = match directory.as_deref().map(Source::open) {
+            Some(Err(error @ crate::media::mhvtl::Error::Kind(_))) => {
+                self.remarks.push(format!("{barcode} is left out: {error}"));
+                return Ok(());
+            }
+            _ => directory.map(open).transpose()?,
+        };
+        let usable =
+            |medium: &Medium| !library.has_stand_in || library.drives.iter().any(|drive| drive.can_write(medium));
+        let otherwise = library.drives[0].medium();
+        let kind = match &source {
+            Some((_, source)) => kind_of(source, barcode, usable, otherwise),
+            None => CartridgeKind::of(barcode, usable, Some(otherwise)).expect("there is a medium to fall back on"),
+        };
+        if source.is_none() {
+            self.remarks.push(format!("{barcode} has no directory in {}, and is made blank", homes[0].display()));
+        }
+        if place.is_none() {
+            self.remarks.push(format!("{barcode} is in no slot of {}, and stays outside", library.name));
+        }
+        self.cartridges.insert(barcode.clone(), Cartridge { source, kind, place });
+        Ok(())
+    }
+
+    /// The bytes that `carry_out` tells its `progress` of.
+    pub fn size(&self) -> u64 {
+        self.cartridges
+            .values()
+            .filter_map(|cartridge| cartridge.source.as_ref())
+            .map(|(_, source)| source.size())
+            .sum()
+    }
+
+    /// Returns how many cartridges it has made.
+    pub fn carry_out(&mut self, home: &Home, salvages: bool, progress: &dyn Fn(u64)) -> Result<usize> {
+        let (is_fresh, store) = (!home.path().exists(), CartridgeStore(home.default_cartridge_dir()));
+        self.cartridges.keys().try_for_each(|barcode| store.expect_absent(barcode))?;
+        let _lock = home.lock()?;
+        let mut inventory = Inventory::load(home.state())?;
+        if inventory.cartridges().values().any(|location| location.place().is_some()) {
+            return Err(Error::ConfigExists(home.state().path("inventory")));
+        }
+        // What a killed import has left is of no use.
+        let staging = CartridgeStore(home.path().join(".from-mhvtl"));
+        _ = fs::remove_dir_all(&staging.0);
+        let outcome = self.copy(&staging, salvages, progress).and_then(|()| {
+            let published = self.publish(home, &staging, &store, &mut inventory);
+            published.inspect_err(|_| {
+                self.cartridges.keys().for_each(|barcode| _ = (store.delete(barcode), inventory.forget(barcode)))
+            })
+        });
+        _ = fs::remove_dir_all(if is_fresh && outcome.is_err() { home.path() } else { &staging.0 });
+        outcome.map(|()| self.cartridges.len())
+    }
+
+    fn copy(&mut self, staging: &CartridgeStore, salvages: bool, progress: &dyn Fn(u64)) -> Result {
+        for (barcode, Cartridge { source, kind, .. }) in &self.cartridges {
+            let Some((path, source)) = source else {
+                staging.create(&[(barcode.clone(), kind.label(None).at(&staging.0)?)])?;
+                continue;
+            };
+            let imported = import_cartridge(source, (staging, barcode), (*kind, None), salvages, progress);
+            let (_, remarks) = imported.map_err(|error| failure(path, error))?;
+            self.remarks.extend(remarks.iter().map(|remark| format!("{barcode}: {remark}")));
+        }
+        Ok(())
+    }
+
+    fn publish(
+        &self,
+        home: &Home,
+        staging: &CartridgeStore,
+        store: &CartridgeStore,
+        inventory: &mut Inventory,
+    ) -> Result {
+        crate::media::create_private_dir(&store.0)?;
+        for barcode in self.cartridges.keys() {
+            fs::rename(staging.0.join(&**barcode), store.0.join(&**barcode)).at(&store.0)?;
+        }
+        HostDirectory(store.0.clone()).sync()?;
+        let placed = |(barcode, cartridge): (&Name, &Cartridge)| {
+            Some((barcode.clone(), Location::placed(cartridge.place.clone()?)))
+        };
+        inventory.record(self.cartridges.iter().filter_map(placed))?;
+        write_config(home, &self.config)
+    }
+}
+
+fn failure(path: &Path, problem: impl ToString) -> Error {
+    Error::Mhvtl { path: path.to_owned(), problem: problem.to_string() }
+}
+
+fn parse<T>(path: &Path, parser: fn(&str) -> std::result::Result<T, LineError>) -> Result<T> {
+    // Only a comment can be in another encoding.
+    let (text, _) = decode(&fs::read(path).at(path)?);
+    parser(&text).map_err(|(line, problem)| failure(path, format!("line {line}: {problem}")))
+}
+
+/// With `PERSIST`, mhvtl saves the places at its stop, and goes by them unless the list is edited later.
+fn contents_file(device_conf: &Path, library: &Record) -> PathBuf {
+    let [plain, saved] =
+        ["", ".persist"].map(|end| device_conf.with_file_name(format!("library_contents.{}{end}", library.id)));
+    let modified = |path: &Path| path.metadata().and_then(|found| found.modified()).ok();
+    let persists = ["true", "yes"].contains(&library.value("persist").to_ascii_lowercase().as_str());
+    if persists && saved.exists() && modified(&saved) >= modified(&plain) { saved } else { plain }
+}
+
+/// Older releases have a directory for each library.
+fn cartridge_homes(device_conf: &Path, library: &Record) -> [PathBuf; 2] {
+    let named = Some(library.value("home directory")).filter(|home| !home.is_empty());
+    let home = device_conf.with_file_name("").join(named.unwrap_or(DEFAULT_HOME));
+    [home.clone(), home.join(library.id.to_string())]
+}

@@ -1,0 +1,70 @@
+//! The ways onto the bus: a socket for each path of each VM.
+
+use std::collections::BTreeMap;
+use std::os::unix::net::UnixListener;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::config::Config;
+use super::difference::Difference;
+use super::error::{Error, Result};
+use super::home::Home;
+use super::socket::{self, Socket};
+use crate::bus::{Bus, Session};
+use crate::media::Name;
+use crate::scsi::TargetPort;
+use crate::vhost;
+
+#[derive(Default)]
+pub struct Transports {
+    /// By path, each with its VM.
+    sockets: BTreeMap<PathBuf, (Name, Socket)>,
+    servers: Vec<(Name, vhost::Server)>,
+}
+
+/// What is bound for the initiators that arrive. Nobody can connect to it yet.
+pub struct Bound {
+    sockets: Vec<(Name, TargetPort, PathBuf, Socket, UnixListener)>,
+}
+
+impl Transports {
+    /// Does what can fail. Dropping the result undoes it.
+    pub fn bind(&self, home: &Home, config: &Config, difference: &Difference) -> Result<Bound> {
+        let mut sockets = Vec::new();
+        for vm in config.vms.iter().filter(|vm| difference.initiators.arriving.contains(&vm.name)) {
+            for (port, path) in vm.paths() {
+                if !self.sockets.contains_key(path) {
+                    socket::remove_stale(path)?;
+                }
+                let (socket, listener) = Socket::bind(home, path, vm.socket_group.as_deref())?;
+                sockets.push((vm.name.clone(), port, path.clone(), socket, listener));
+            }
+        }
+        Ok(Bound { sockets })
+    }
+
+    /// Comes before the initiators leave the bus.
+    pub fn close(&mut self, leaving: &[Name]) {
+        self.sockets.retain(|_, (vm, _)| !leaving.contains(vm));
+        self.servers.retain(|(vm, _)| !leaving.contains(vm));
+    }
+
+    /// Comes after they have arrived on it.
+    pub fn open(&mut self, bound: Bound, bus: &Arc<Bus>) -> Result {
+        self.servers.iter().for_each(|(_, server)| server.announce_units());
+        let topology = bus.topology();
+        for (vm, port, path, mut socket, listener) in bound.sockets {
+            let Some(initiator) = topology.initiators.iter().find(|initiator| initiator.name == vm) else { continue };
+            let server = vhost::Server::start(listener, Session::open(bus.clone(), initiator.clone(), port));
+            self.servers.push((vm.clone(), server.map_err(Error::during("start a thread"))?));
+            socket.publish(&path)?;
+            self.sockets.insert(path, (vm, socket));
+        }
+        Ok(())
+    }
+
+    /// For the daemon's end. Connections last until the process does, so that no VM seems to have left.
+    pub fn remove_sockets(&mut self) {
+        self.sockets.clear();
+    }
+}
