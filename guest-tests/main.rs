@@ -38,6 +38,7 @@ mod decoders;
 mod disk;
 mod host_disk;
 mod interrupted_backup;
+mod iscsi;
 mod lifecycle;
 mod lto;
 mod multipath;

@@ -14,6 +14,7 @@ mod audit;
 
 mod daemon;
 
+mod iscsi;
 mod vhost;
 
 mod bus;

@@ -5,7 +5,8 @@ use std::fs;
 use std::path::Path;
 
 /// Each may import those after it.
-const LAYERS: [&str; 9] = ["cli", "audit", "daemon", "vhost", "bus", "device", "reservation", "media", "scsi"];
+const LAYERS: [&str; 10] =
+    ["cli", "audit", "daemon", "iscsi", "vhost", "bus", "device", "reservation", "media", "scsi"];
 
 type Module = Vec<String>;
 
@@ -76,6 +77,7 @@ fn each_folder_imports_only_those_below_it() {
             assert!(from[0] != "audit" || module[0] != "daemon", "{from:?}");
             // A transport reaches devices through the bus alone.
             assert!(from[0] != "vhost" || !["device", "reservation"].contains(&&*module[0]), "{from:?}");
+            assert!(from[0] != "iscsi" || !["vhost", "device", "reservation"].contains(&&*module[0]), "{from:?}");
         }
     }
 }

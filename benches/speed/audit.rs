@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::process::Stdio;
 
 use crate::report::Target::AtMost;
-use crate::report::{Report, proc_file, seconds};
+use crate::report::{Report, proc_file, rounds, seconds};
 use crate::support::*;
 
 /// A thousand writes, a fence, and a victim that unfences itself.
@@ -46,7 +46,9 @@ fn judge(daemon: &Daemon, recording: &str, events: usize) -> [f64; 2] {
 
 pub fn long_recordings(report: &mut Report) {
     let (daemon, text) = recording();
-    let [[short, _], [long, peak]] = [1_000_000, 10_000_000].map(|events| judge(&daemon, &text, events));
+    let ([short], [long, peak]) =
+        (rounds(9, || [judge(&daemon, &text, 1_000_000)[0]]), judge(&daemon, &text, 10_000_000));
+    let short = short.median();
     report.heading("Audit of 1 and 10 million events");
     report.figure("time, smaller", short, "s");
     report.figure("time, larger", long, "s");

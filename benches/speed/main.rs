@@ -14,7 +14,9 @@ mod drive;
 mod footprint;
 mod guest;
 mod iscsi;
+mod iscsi_drive;
 mod latency;
+mod portal;
 mod recorder;
 mod report;
 mod scaling;
@@ -29,12 +31,13 @@ use report::Report;
 
 type Section = (&'static str, fn(&mut Report));
 
-const SECTIONS: [Section; 14] = [
+const SECTIONS: [Section; 15] = [
     ("files", streams::real_files),
     ("large", streams::large_blocks),
     ("small", streams::small_blocks),
     ("encryption", streams::encryption),
     ("cold", streams::cold),
+    ("iscsi", portal::streams),
     ("disk", disk::random_access),
     ("guest", guest::dd),
     ("sharing", sharing::four_vms),

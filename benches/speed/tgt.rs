@@ -1,14 +1,13 @@
 //! A `tgtd` of our own with a blank tape and a disk, from what `benches/prepare` unpacks.
 
-use std::ops::Range;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
 use crate::disk::write_durably;
-use crate::iscsi::{Data, Session};
-use crate::recorder::{MAX_BLOCK, Recorder};
+use crate::iscsi::Session;
+use crate::iscsi_drive::IscsiDrive;
 use crate::support::*;
 
 const TARGET: &str = "iqn.2000-01.test:tape";
@@ -76,8 +75,8 @@ impl Tgt {
         format!("iscsi://{}/{TARGET}/{LUN}", self.portal())
     }
 
-    pub fn attach<'a>(&self, pool: &'a [u8]) -> TgtDrive<'a> {
-        TgtDrive { session: Session::log_in(&self.portal(), TARGET, LUN), pool, buffer: vec![0; MAX_BLOCK] }
+    pub fn attach<'a>(&self, pool: &'a [u8]) -> IscsiDrive<'a> {
+        IscsiDrive::new(Session::log_in(&self.portal(), TARGET, LUN), pool)
     }
 }
 
@@ -94,38 +93,4 @@ fn tool(files: &TempDir, line: &str) -> Command {
     let mut command = Command::new(Path::new(env!("CARGO_MANIFEST_DIR")).join("target/tgt/usr/sbin").join(program));
     command.args(arguments.split(' ')).current_dir(files).env("TGT_IPC_SOCKET", files.path().join("control"));
     command
-}
-
-pub struct TgtDrive<'a> {
-    session: Session,
-    pool: &'a [u8],
-    buffer: Vec<u8>,
-}
-
-impl TgtDrive<'_> {
-    pub fn send(&self, request: Request) {
-        self.session.send(&request.cdb[..6], Data::None);
-    }
-}
-
-impl Recorder for TgtDrive<'_> {
-    fn write(&mut self, block: Range<usize>) {
-        self.session.send(&tape_command(0x0A, 0, block.len()).cdb[..6], Data::Out(&self.pool[block]));
-    }
-
-    fn flush(&mut self) {
-        self.send(write_filemarks(1));
-    }
-
-    fn rewind(&mut self) {
-        self.send(rewind());
-    }
-
-    fn read(&mut self, size: usize) {
-        self.session.send(&tape_command(0x08, 0, size).cdb[..6], Data::In(&mut self.buffer[..size]));
-    }
-
-    fn last_read(&self, size: usize) -> Vec<u8> {
-        self.buffer[..size].to_vec()
-    }
 }

@@ -80,7 +80,7 @@ impl Guest {
         self.run(&format!("cat >{path} <<'END'\n{text}\nEND")).succeeds();
     }
 
-    /// The drivers for networks and for multipath.
+    /// The drivers for networks, iSCSI and multipath.
     pub fn load_later_modules(&self) {
         self.run("while read -r module; do insmod /modules/$module.ko || exit; done </modules/later").succeeds();
     }
@@ -189,7 +189,7 @@ impl Drop for Guest {
 }
 
 /// A command that runs in a guest's background.
-pub struct Job<'guest>(&'guest Guest);
+pub struct Job<'guest>(pub &'guest Guest);
 
 impl Job<'_> {
     #[track_caller]

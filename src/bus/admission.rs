@@ -13,7 +13,7 @@ use super::saved_keys::NamedKeys;
 use super::task::Task;
 use super::task_manager::TaskManager;
 use crate::device::Attentions;
-use crate::reservation::{Conflict, Persistent, Reservations};
+use crate::reservation::{Conflict, Persistent, Reservations, TransportIds};
 use crate::scsi::{Access, Failure, Result, Sense, TargetPort};
 
 /// What decides on a unit's commands. It stays locked until an admitted command is in the task set
@@ -22,6 +22,7 @@ pub struct Admission {
     pub commands: CommandSet,
     pub reservations: Reservations,
     pub names: Names,
+    pub transport_ids: TransportIds,
     pub fences: Fences,
     /// The target ports that some initiator reaches.
     pub ports: Vec<TargetPort>,

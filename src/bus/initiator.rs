@@ -48,6 +48,8 @@ impl Departure {
 pub struct Initiator {
     pub name: Name,
     pub id: InitiatorId,
+    /// Only a host has one.
+    pub iscsi_name: Option<String>,
     pub on_reset: Policy,
     pub on_power_off: Policy,
     pub paths: Vec<Path>,
@@ -80,7 +82,7 @@ impl Initiator {
             |port: &TargetPort| Path { nexus: Nexus { initiator: id, port: *port }, link_up: AtomicBool::new(true) };
         let paths = ports.iter().map(path).collect();
         let (life, (life_changed, caused)) = (Mutex::new(Life::new(ports)), Default::default());
-        Self { name, id, on_reset, on_power_off, paths, life, life_changed, caused }
+        Self { name, id, iscsi_name: None, on_reset, on_power_off, paths, life, life_changed, caused }
     }
 
     /// Something that it has done, over one path or all.

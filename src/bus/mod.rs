@@ -26,6 +26,7 @@ mod task_set;
 mod tests;
 mod unit;
 
+pub use crate::device::tape::Motion;
 pub use event::{Cause, Change, Event, EventKind, Turn, subject};
 pub use events::Filter;
 pub use faults::{Effect, Fault, Target};

@@ -23,6 +23,9 @@ pub struct BusReport {
 pub struct VmReport {
     pub name: Name,
     pub id: u64,
+    /// Of a host.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub initiator: Option<String>,
     pub state: InitiatorState,
     pub link: String,
     pub paths: Vec<PathReport>,
@@ -92,6 +95,7 @@ fn report_vm(vm: &Initiator) -> VmReport {
     VmReport {
         name: vm.name.clone(),
         id: vm.id.0,
+        initiator: vm.iscsi_name.clone(),
         state,
         link: link(vm.is_linked()),
         paths: vm.paths.iter().map(report_path).collect(),

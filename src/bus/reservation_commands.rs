@@ -50,7 +50,7 @@ impl ReservationCommand<'_, '_> {
 
     pub fn persistent_in(&mut self) -> Result {
         let (Reservations { persistent, rules, .. }, cdb) = (&self.admission.reservations, self.task.cdb);
-        let data = persistent.report(&cdb, &rules.persistent);
+        let data = persistent.report(&cdb, &rules.persistent, &self.admission.transport_ids);
         self.task.command(&AtomicBool::new(false)).reply(&data, cdb.fields::<PersistentReserveIn>().allocation_length)
     }
 
@@ -58,7 +58,14 @@ impl ReservationCommand<'_, '_> {
         let (cdb, attentions) = (self.task.cdb, self.admission.attentions.clone());
         let list = self.parameters(cdb.fields::<PersistentReserveOut>().parameter_list_length)?;
         let rules = &self.admission.reservations.rules.persistent;
-        let request = PersistentRequest::parse(self.task.id.nexus, &cdb, &list, &attentions.nexuses(), rules)?;
+        let request = PersistentRequest::parse(
+            self.task.id.nexus,
+            &cdb,
+            &list,
+            &attentions.nexuses(),
+            &self.admission.transport_ids,
+            rules,
+        )?;
         let Effects { attentions: told, fenced, takes_over, .. } = self.commit(&request)?;
         if takes_over {
             self.tasks.notify(Notice::ReservationPreempted);
@@ -78,7 +85,12 @@ impl ReservationCommand<'_, '_> {
             let mut device = tasks.device();
             Ok((device.drive().ok_or(Sense::INVALID_OPCODE)?.clock(), device.preventers()))
         })?;
-        self.admission.runtime_attributes.read(&mut self.task.command(&AtomicBool::new(false)), clock, &preventers)
+        self.admission.runtime_attributes.read(
+            &mut self.task.command(&AtomicBool::new(false)),
+            clock,
+            &preventers,
+            &self.admission.transport_ids,
+        )
     }
 
     fn parameters(&mut self, length: usize) -> Result<Vec<u8>> {

@@ -148,6 +148,10 @@ impl Bus {
     /// Whatever ran on the initiator is gone.
     pub(super) fn note_boot(&self, initiator: &Initiator) {
         self.notify_all(Notice::Booted(initiator.id));
+        self.note_restart(initiator);
+    }
+
+    pub(super) fn note_restart(&self, initiator: &Initiator) {
         self.topology().units().for_each(|unit| unit.admission.lock().fences.note_boot(&initiator.name));
         self.note_turn(initiator, Turn::Booted, "starts afresh");
     }

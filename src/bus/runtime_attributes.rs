@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use crate::device::tape::Clock;
-use crate::reservation::{Reservations, transport_id};
+use crate::reservation::{Reservations, TransportIds};
 use crate::scsi::spc::{ListHeader, PreventAllow, ServiceAction12};
 use crate::scsi::ssc::{
     LegacyReadRuntimeAttribute, ReadRuntimeAttribute, RuntimeAttributeHeader, RuntimeAttributeList,
@@ -131,7 +131,7 @@ impl RuntimeAttributes {
         Ok(())
     }
 
-    pub fn read(&self, command: &mut Command, clock: Clock, preventers: &[Nexus]) -> Result {
+    pub fn read(&self, command: &mut Command, clock: Clock, preventers: &[Nexus], ids: &TransportIds) -> Result {
         let ReadRuntimeAttribute { report_type, first, last, allocation_length } = command.cdb.fields();
         let (header, field) = match op::READ_RUNTIME_ATTRIBUTE.matches(&command.cdb) {
             true => (RuntimeAttributeList { report_type, service_action: 0 }, ReadRuntimeAttribute::report_type),
@@ -147,8 +147,9 @@ impl RuntimeAttributes {
         let values = |is_wanted: &dyn Fn(Nexus) -> bool| {
             let mut nexuses: Vec<_> = self.nexuses.values().filter(|known| is_wanted(known.nexus)).collect();
             nexuses.sort_by_key(|known| known.index);
-            let of_nexuses = nexuses.into_iter().flat_map(|known| [known.of_target(clock), known.of_host()].concat());
-            let all = self.of_unit(clock, preventers).into_iter().chain(of_nexuses);
+            let of_nexuses =
+                nexuses.into_iter().flat_map(|known| [known.of_target(clock, ids), known.of_host()].concat());
+            let all = self.of_unit(clock, preventers, ids).into_iter().chain(of_nexuses);
             all.filter(|(id, _)| is_asked(id)).flat_map(|(_, bytes)| bytes).collect::<Vec<u8>>()
         };
         let body = match (header.report_type, header.service_action) {
@@ -160,9 +161,9 @@ impl RuntimeAttributes {
         command.reply(&header.followed_by(body), allocation_length)
     }
 
-    fn of_unit(&self, clock: Clock, preventers: &[Nexus]) -> Vec<Encoded> {
+    fn of_unit(&self, clock: Clock, preventers: &[Nexus], ids: &TransportIds) -> Vec<Encoded> {
         let list =
-            |all: &BTreeMap<Nexus, Snapshot>| all.values().flat_map(|one| one.encode(clock)).collect::<Vec<u8>>();
+            |all: &BTreeMap<Nexus, Snapshot>| all.values().flat_map(|one| one.encode(clock, ids)).collect::<Vec<u8>>();
         let reservation = |(kind, holders): &Holders| {
             if holders.is_empty() { Vec::new() } else { [vec![*kind, 0], list(holders)].concat() }
         };
@@ -173,8 +174,8 @@ impl RuntimeAttributes {
             (TIMESTAMP, clock.timestamp(Instant::now())),
             (RESERVATION, reservation(&self.holders)),
             (REGISTRATIONS, list(&self.registrants)),
-            (PREVENTIONS, preventions.flat_map(|one| one.encode(clock)).collect()),
-            (LAST_REFUSED, refused.map(|(sender, _)| sender.encode(clock)).unwrap_or_default()),
+            (PREVENTIONS, preventions.flat_map(|one| one.encode(clock, ids)).collect()),
+            (LAST_REFUSED, refused.map(|(sender, _)| sender.encode(clock, ids)).unwrap_or_default()),
             (RESERVATION_AT_REFUSAL, refused.map(|(_, holders)| reservation(holders)).unwrap_or_default()),
         ];
         encode(0, values)
@@ -206,9 +207,9 @@ impl NexusAttributes {
         Self { nexus, index, last_access: None, of_host: BTreeMap::new() }
     }
 
-    fn of_target(&self, clock: Clock) -> Vec<Encoded> {
+    fn of_target(&self, clock: Clock, ids: &TransportIds) -> Vec<Encoded> {
         let values = [
-            (TRANSPORT_ID, transport_id(self.nexus.initiator)),
+            (TRANSPORT_ID, ids.of(self.nexus.initiator)),
             (TARGET_PORT, self.nexus.port.0.to_be_bytes().into()),
             (LAST_ACCESS, self.last_access.map(|time| clock.timestamp(time)).unwrap_or_default()),
         ];
@@ -221,11 +222,11 @@ impl NexusAttributes {
 }
 
 impl Snapshot {
-    fn encode(&self, clock: Clock) -> Vec<u8> {
+    fn encode(&self, clock: Clock, ids: &TransportIds) -> Vec<u8> {
         let Self(time, attributes) = self;
         let list = |all: Vec<Encoded>| ListHeader {}.followed_by(all.into_iter().flat_map(|(_, bytes)| bytes));
         ListHeader {}.followed_by(
-            [clock.timestamp(*time), list(attributes.of_target(clock)), list(attributes.of_host())].concat(),
+            [clock.timestamp(*time), list(attributes.of_target(clock, ids)), list(attributes.of_host())].concat(),
         )
     }
 }

@@ -7,15 +7,17 @@ use std::thread;
 use std::time::Duration;
 
 use super::event::{EventKind, Turn};
-use super::initiator::{Departure, Initiator};
+use super::initiator::{Departure, Initiator, Policy};
 use super::life::{InitiatorState, Scope};
 use super::primary::answer_for_absent_unit;
 use super::router::{Bus, Topology};
 use super::task::{Request, Task, TaskId};
 use super::unit::Address;
+use crate::device::tape::Motion;
 use crate::device::{Notice, Reset};
 use crate::media::Name;
-use crate::scsi::{Failure, Nexus, Result, Sense, TargetPort};
+use crate::scsi::spc::DeviceType;
+use crate::scsi::{Cdb, Failure, Nexus, Result, Sense, TargetPort};
 
 /// How long the other paths have to show that one path's departure is that of the whole initiator.
 const FOLLOWING_TIME: Duration = Duration::from_secs(1);
@@ -29,6 +31,7 @@ pub enum Function {
     ClearTaskSet,
     ResetUnit,
     ResetNexus,
+    ResetTarget { is_cold: bool },
 }
 
 /// What a transport can tell of its initiator's life.
@@ -38,6 +41,8 @@ pub enum LifecycleEvent {
     State(InitiatorState),
     /// It runs a new system, which believes nothing about the devices.
     Booted,
+    /// A host seems to have rebooted. That is enough for the fences, and too little to trust it with a tape.
+    Restarted,
     /// A driver has started. A new one scans the bus next; one that wakes from a suspend does not.
     DriverStarted,
     /// It was running before it connected.
@@ -137,6 +142,15 @@ impl Session {
                 })?;
             }
             Function::ResetUnit => self.bus.reset([&**unit()?], &[Reset::Unit], by, "logical unit reset"),
+            Function::ResetTarget { is_cold } => {
+                let (reset, words) = if is_cold { (Reset::PowerCycle, "cold") } else { (Reset::Unit, "warm") };
+                self.bus.reset(
+                    topology.target(address.target),
+                    &[reset],
+                    by,
+                    &format!("{words} reset of target {}", address.target),
+                );
+            }
             Function::ResetNexus => {
                 let cause = format!("I_T nexus reset of target {}", address.target);
                 self.bus.reset(topology.target(address.target), &[Reset::NexusLoss(nexus)], by, &cause);
@@ -151,10 +165,49 @@ impl Session {
         self.bus.topology().units().for_each(|unit| unit.tasks.abort(status));
     }
 
+    /// Aborts these commands together, so that none runs in the place of another.
+    pub fn abort(&self, address: Address, tags: &[u64]) {
+        if let Some(unit) = self.bus.topology().units.get(&address) {
+            unit.tasks.abort(|task| (task.nexus == self.nexus && tags.contains(&task.tag)).then_some(Failure::Aborted));
+            unit.tasks.wait_for_aborts();
+        }
+    }
+
+    pub fn is_linked(&self) -> bool {
+        self.initiator.check_link(self.nexus).is_ok()
+    }
+
+    /// `None` unless the command moves a tape. A relative motion does harm if it is repeated.
+    pub fn motion(&self, address: Address, cdb: &Cdb) -> Option<Motion> {
+        let is_tape =
+            self.bus.topology.load().units.get(&address)?.settings.identity.profile.device_type == DeviceType::Tape;
+        Motion::of(cdb).filter(|_| is_tape)
+    }
+
+    /// The initiator must position this unit's tape before it writes again.
+    pub fn lose_position(&self, address: Address) {
+        if let Some(unit) = self.bus.topology().units.get(&address) {
+            unit.tasks.notify(Notice::Rejoined(self.initiator.id));
+            unit.tasks.wait_for_aborts();
+        }
+    }
+
+    /// The nexus is gone on one target.
+    pub fn lose_nexus(&self, target: u8, because: &str) {
+        let (resets, cause) = ([Reset::NexusLoss(self.nexus)], format!("{because}: nexus loss"));
+        self.bus.reset(self.bus.topology().target(target), &resets, Some(&self.initiator), &cause);
+        self.initiator.count(Policy::NexusLoss);
+    }
+
+    /// For the log and the trace.
+    pub fn tell(&self, text: String) {
+        self.bus.events.publish(self.initiator.event(EventKind::Lifecycle, Some(self.nexus.port), text));
+    }
+
     pub fn report(&self, event: LifecycleEvent) {
         use LifecycleEvent::*;
         let (Self { bus, initiator, .. }, port) = (self, self.nexus.port);
-        let say = |text: &str| bus.events.publish(initiator.event(EventKind::Lifecycle, Some(port), text.to_owned()));
+        let say = |text: &str| self.tell(text.to_owned());
         let life = || initiator.life.lock();
         if !matches!(event, State(_)) {
             self.may_scan.store(event == DriverStarted, Ordering::SeqCst);
@@ -167,6 +220,7 @@ impl Session {
             Connected => say("connected"),
             State(state) if life().set_state(port, state) => bus.note_turn(initiator, Turn::Lost, "stops running"),
             Booted if life().boots(port) => bus.note_boot(initiator),
+            Restarted => bus.note_restart(initiator),
             Rejoined | RejoinedAgain => {
                 if event == Rejoined {
                     say("was running before it connected, so it must position a tape before writing");

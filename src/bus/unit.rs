@@ -84,6 +84,7 @@ impl LogicalUnit {
                 reservations,
                 names,
                 faults,
+                transport_ids: Default::default(),
                 fences: Default::default(),
                 ports: Vec::new(),
                 runtime_attributes: Default::default(),
@@ -247,6 +248,8 @@ impl LogicalUnit {
     pub(super) fn set_initiators(&self, initiators: &[Arc<Initiator>]) {
         let (_turn, mut admission) = (self.saved_keys.lock(), self.admission.lock());
         admission.rename(initiators.into());
+        admission.transport_ids.0 =
+            initiators.iter().filter_map(|one| Some((one.id, one.iscsi_name.clone()?))).collect();
         let ports: BTreeSet<_> =
             initiators.iter().flat_map(|initiator| initiator.nexuses()).map(|nexus| nexus.port).collect();
         (admission.commands.is_multiport, admission.ports) = (ports.len() > 1, ports.into_iter().collect());

@@ -12,6 +12,7 @@ mod manual;
 mod new;
 mod output;
 mod qemu_args;
+mod qemu_iscsi;
 mod record;
 mod status;
 mod trace;

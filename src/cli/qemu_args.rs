@@ -5,11 +5,13 @@ use std::path::Path;
 use clap::ValueEnum;
 
 use super::output::{Result, print_line, warn};
+use super::qemu_iscsi;
 use crate::daemon::config::{Config, InvalidSize, parse_size};
 use crate::daemon::{Home, Unknown};
 
 #[derive(clap::Args)]
 pub struct Options {
+    /// A [[vm]], or a [[host]] for a guest that is to use iSCSI
     vm: String,
     #[arg(long, default_value = "qemu", ignore_case = true)]
     format: Format,
@@ -33,7 +35,11 @@ enum Format {
 
 pub fn print(home: &Home, options: &Options) -> Result {
     let config = Config::load(home)?;
-    let unknown = || Unknown::new("VM", &options.vm, config.vms.iter().map(|vm| &*vm.name));
+    if let Some((iscsi, host)) = config.hosts().find(|(_, host)| *host.name == options.vm) {
+        return print_for_host(&qemu_iscsi::arguments(&config, iscsi, host)?, options.format);
+    }
+    let names = config.ids();
+    let unknown = || Unknown::new("VM", &options.vm, names.keys().map(|name| &**name));
     let vm = config.vms.iter().find(|vm| *vm.name == options.vm).ok_or_else(unknown)?;
     let adapters = vm.paths().map(|(port, socket)| adapter(port.0, socket, options)).collect::<Result<Vec<_>>>()?;
     let adapters: Vec<&str> = adapters.iter().flatten().map(String::as_str).collect();
@@ -51,7 +57,19 @@ pub fn print(home: &Home, options: &Options) -> Result {
         Format::Proxmox => {
             format!("# Untried. The VM's memory must be {size}, without NUMA or ballooning.\nargs: {line}")
         }
-        Format::Libvirt => libvirt_elements(&adapters),
+        Format::Libvirt => libvirt_elements(SHARED_MEMORY, &adapters),
+    })
+}
+
+/// Its memory need not be shared.
+fn print_for_host(words: &[String], format: Format) -> Result {
+    let line = words.iter().map(|word| quote_for_shell(word)).collect::<Vec<_>>().join(" ");
+    let in_slot =
+        |word: &String| if word.starts_with("virtio-scsi-pci") { format!("{word},addr=0x10") } else { word.clone() };
+    print_line(match format {
+        Format::Qemu => line,
+        Format::Proxmox => format!("# Untried.\nargs: {line}"),
+        Format::Libvirt => libvirt_elements("", &words.iter().map(in_slot).collect::<Vec<_>>()),
     })
 }
 
@@ -72,17 +90,19 @@ fn parse_memory(text: &str) -> std::result::Result<u64, InvalidSize> {
     parse_size(&text.parse().map_or_else(|_| text.to_owned(), |mebibytes: u64| format!("{mebibytes}M")))
 }
 
-fn libvirt_elements(arguments: &[&str]) -> String {
-    let element = |argument: &&str| format!("  <qemu:arg value='{}'/>\n", escape_for_xml(argument));
-    format!(
-        "<!-- Put these inside <domain>. -->
-<memoryBacking>
+const SHARED_MEMORY: &str = "<memoryBacking>
   <source type='memfd'/>
   <access mode='shared'/>
 </memoryBacking>
-<qemu:commandline xmlns:qemu='http://libvirt.org/schemas/domain/qemu/1.0'>
+";
+
+fn libvirt_elements(memory: &str, arguments: &[impl AsRef<str>]) -> String {
+    let element = |argument: &str| format!("  <qemu:arg value='{}'/>\n", escape_for_xml(argument));
+    format!(
+        "<!-- Put these inside <domain>. -->
+{memory}<qemu:commandline xmlns:qemu='http://libvirt.org/schemas/domain/qemu/1.0'>
 {}</qemu:commandline>",
-        arguments.iter().map(element).collect::<String>()
+        arguments.iter().map(AsRef::as_ref).map(element).collect::<String>()
     )
 }
 

@@ -40,6 +40,7 @@ fn describe_vm(vm: &VmReport, width: usize) -> String {
     let describe_path = |path: &PathReport| match path.link.as_str() {
         "down" => format!(", {BAD}path {} down{BAD:#}", path.path),
         _ if path.state == vm.state => format!(", path {} up", path.path),
+        _ if vm.initiator.is_some() => format!(", {HELD}path {} without a session{HELD:#}", path.path),
         _ => format!(", {HELD}path {} without a driver{HELD:#}", path.path),
     };
     let link = match vm.paths.len() {
@@ -47,7 +48,8 @@ fn describe_vm(vm: &VmReport, width: usize) -> String {
         1 => String::new(),
         _ => vm.paths.iter().map(describe_path).collect(),
     };
-    format!("{NAME}{:width$}{NAME:#}  VM with ID {}, {style}{state}{style:#}{link}", vm.name, vm.id)
+    let kind = vm.initiator.as_ref().map_or_else(|| "VM".to_owned(), |initiator| format!("host {initiator}"));
+    format!("{NAME}{:width$}{NAME:#}  {kind} with ID {}, {style}{state}{style:#}{link}", vm.name, vm.id)
 }
 
 fn describe_device(device: &DeviceReport) -> Vec<String> {

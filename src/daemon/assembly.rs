@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::config::{ChangerConfig, Config, DiskConfig, DriveConfig, VmConfig};
+use super::config::{ChangerConfig, Config, DiskConfig, DriveConfig};
 use super::difference::Difference;
 use super::error::{Error, Result};
 use super::home::Home;
 use super::operator::{Devices, Operator};
-use crate::bus::{Bus, Event, EventKind, Initiator, LogicalUnit, UnitSettings};
+use crate::bus::{Bus, Event, EventKind, Initiator, LogicalUnit, Policy, UnitSettings};
 use crate::device::changer::{Changer, DataTransferElement, Geometry, MoveObserver};
 use crate::device::disk::Disk;
 use crate::device::tape::{Drive, DriveContext, DriveMemory, Initiators, Journal};
@@ -61,11 +61,16 @@ impl Assembly {
     pub(super) fn connect(&self, Difference { initiators, devices }: &Difference) {
         let (Operator { config, devices: built, .. }, bus) = (&self.operator, &self.bus);
         devices.arriving.iter().for_each(|name| bus.add_unit(built.units[name].clone()));
-        let initiator = |vm: &VmConfig| {
+        let vms = config.vms.iter().map(|vm| {
             let ports: Vec<TargetPort> = vm.paths().map(|(port, _)| port).collect();
-            Arc::new(Initiator::new(vm.name.clone(), vm.id, &ports, vm.on_reset, vm.on_power_off))
-        };
-        bus.add_initiators(config.vms.iter().filter(|vm| initiators.arriving.contains(&vm.name)).map(initiator));
+            Initiator::new(vm.name.clone(), vm.id, &ports, vm.on_reset, vm.on_power_off)
+        });
+        let hosts = config.hosts().map(|(iscsi, host)| {
+            let ports: Vec<TargetPort> = (TargetPort::FIRST.0..).take(iscsi.listen.len()).map(TargetPort).collect();
+            let initiator = Initiator::new(host.name.clone(), host.id, &ports, Policy::NexusLoss, Policy::NexusLoss);
+            Initiator { iscsi_name: Some(host.initiator.clone()), ..initiator }
+        });
+        bus.add_initiators(vms.chain(hosts).filter(|one| initiators.arriving.contains(&one.name)).map(Arc::new));
         for (name, drive) in built.drives.iter().filter(|(name, _)| devices.arriving.contains(name)) {
             drive.lock().resume(Journal::open(&self.home.run_dir().join(format!("{name}.journal")), self.initiators()));
         }

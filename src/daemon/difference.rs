@@ -42,7 +42,11 @@ impl Difference {
             config.units().map(|unit| (&unit.name, (unit, size(&unit.name)))).collect()
         }
         fn initiators(config: &Config) -> Vec<(&Name, impl PartialEq)> {
-            config.vms.iter().map(|vm| (&vm.name, vm)).collect()
+            // New secrets count from the next login on, and replace nobody.
+            let hosts = config.hosts().map(|(iscsi, host)| {
+                (&host.name, (None, Some((host.id, &host.initiator, &iscsi.listen, &iscsi.name))))
+            });
+            config.vms.iter().map(|vm| (&vm.name, (Some(vm), None))).chain(hosts).collect()
         }
         Self {
             initiators: Turnover::between(&old.map(initiators).unwrap_or_default(), &initiators(new)),

@@ -22,6 +22,10 @@ pub enum Error {
     Config { path: PathBuf, line: usize, message: String, quote: String },
     #[error("{}: {problem}", path.display())]
     Mhvtl { path: PathBuf, problem: String },
+    #[error("{}: {problem}", path.display())]
+    Secret { path: PathBuf, problem: &'static str },
+    #[error("cannot listen on {address}: {source}")]
+    Listen { address: std::net::SocketAddr, source: io::Error },
     #[error("cannot {action}: {source}")]
     System { action: &'static str, source: io::Error },
 

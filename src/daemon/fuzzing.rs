@@ -85,11 +85,16 @@ pub fn virtqueue(input: &[u8]) {
     with_bus(3, |bus| crate::vhost::fuzzing::serve_memory(Arc::new(session(bus, 0)), input));
 }
 
+/// The last byte chooses the model.
+pub fn iscsi(input: &[u8]) {
+    with_bus(input.last().copied().unwrap_or(0), |bus| crate::iscsi::fuzzing::serve_bytes(bus, input));
+}
+
 fn with_bus(model: u8, act: impl FnOnce(&Arc<Bus>)) {
     let directory = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let home = Home::new(directory.path()).unwrap();
     let text = format!("vm = [{{ name = 'a' }}, {{ name = 'b' }}]\n{}", DEVICES[usize::from(model) % DEVICES.len()]);
-    let (_lock, config) = (home.lock().unwrap(), Config::parse(text.as_bytes(), &home, &[]).unwrap());
+    let (_lock, config) = (home.lock().unwrap(), Config::parse(text.as_bytes(), &home, &Default::default()).unwrap());
     let bus = Assembly::new(&home, &Arc::new(config)).unwrap().bus;
     // TEST UNIT READY collects the power-on attention.
     (0..2).for_each(|vm| send(&bus, vm, Cdb::default(), &[], 0));

@@ -16,6 +16,7 @@ mod process;
 mod reconcile;
 mod reload;
 mod running;
+mod secrets;
 mod service;
 mod socket;
 mod suggestion;

@@ -34,7 +34,7 @@ impl Running {
         let Self { assembly, transports } = self;
         let mut prepare = || {
             let (home, old) = (&assembly.home, &assembly.operator.config);
-            let config = Arc::new(Config::load_after(home, &old.vms)?);
+            let config = Arc::new(Config::load_after(home, &old.ids())?);
             check_host(home, &config)?;
             let difference = Difference::between(Some(old), &config);
             let bound = transports.bind(home, &config, &difference)?;

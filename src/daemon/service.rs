@@ -12,6 +12,7 @@ use super::home::Home;
 use super::presets::Preset;
 use super::reconcile::Plan;
 use super::running::{Running, check_host};
+use super::secrets::{exposures, portal_settings};
 use super::socket::{self, Socket};
 use super::survey::{hidden_units, survey};
 use super::transports::Transports;
@@ -23,6 +24,7 @@ use crate::scsi::spc::DeviceType;
 pub fn check(home: &Home) -> Result<(Config, Vec<String>)> {
     let config = Config::load(home)?;
     check_host(home, &config)?;
+    portal_settings(&config)?;
     let store = CartridgeStore(config.cartridge_dir.clone());
     let plan = Plan::new(&config, &store, &Inventory::load(home.state())?, &[])?;
     survey(home, &config, &store, &plan).map(|warnings| (config, warnings))
@@ -38,7 +40,7 @@ pub fn serve(home: &Home) -> Result {
     }
     let config = Arc::new(Config::load(home)?);
     check_host(home, &config)?;
-    hidden_units(&config).iter().for_each(|warning| log::warn!("{warning}"));
+    hidden_units(&config).iter().chain(&exposures(&config)).for_each(|warning| log::warn!("{warning}"));
     let _lock = home.lock()?;
     let mut transports = Transports::default();
     let bound = transports.bind(home, &config, &Difference::between(None, &config))?;

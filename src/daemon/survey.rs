@@ -6,6 +6,7 @@ use super::config::Config;
 use super::error::{Error, Result};
 use super::home::Home;
 use super::reconcile::Plan;
+use super::secrets::exposures;
 use crate::bus::UnitSettings;
 use crate::media::{self, CartridgeStore, Label, Name, PlaceKind};
 
@@ -37,7 +38,7 @@ pub fn survey(home: &Home, config: &Config, store: &CartridgeStore, plan: &Plan)
         [one] => format!("{one}: {words}"),
         _ => format!("{} and {} more: {words}", barcodes[0], barcodes.len() - 1),
     };
-    warnings.extend(misfits.into_iter().map(name_some).chain(hidden_units(config)));
+    warnings.extend(misfits.into_iter().map(name_some).chain(hidden_units(config)).chain(exposures(config)));
     Ok(warnings)
 }
 

@@ -37,7 +37,7 @@ pub enum Notice {
     ReservationPreempted,
     /// The unit was reserved, and no longer is.
     ReservationLost,
-    /// It was running before the daemon, and may be in the middle of any tape.
+    /// It was running before the daemon or has lost a session, and may be in the middle of the tape.
     Rejoined(InitiatorId),
     /// It has no position to lose and no earlier writes to hear about.
     Booted(InitiatorId),

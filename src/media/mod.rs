@@ -34,6 +34,7 @@ mod verify;
 mod writeback;
 
 pub use block::{Block, MAX_OVERHEAD, MAX_SHARED, RECORD_HEADER, room_for};
+pub use buffer::Buffer;
 pub use cartridge::Cartridge;
 pub use checksum::{crc32c, reed_solomon_crc};
 pub use contents::{CopyError, TapeFile};

@@ -2,25 +2,12 @@
 
 use super::persistent::Persistent;
 use super::rules::PersistentRules;
-use crate::scsi::spc::{
-    FullStatusDescriptor, PersistentCapabilities, PersistentInHeader, ReservationDescriptor, SasTransportId,
-};
-use crate::scsi::{Cdb, InitiatorId, Layout, Nexus, op};
-
-const SAS: u8 = 0x06;
-
-/// An initiator's ID takes the place of the address in a SAS TransportID.
-pub fn transport_id(initiator: InitiatorId) -> Vec<u8> {
-    SasTransportId { protocol: SAS, address: initiator.0 }.to_bytes()
-}
-
-pub(super) fn parse_transport_id(id: &[u8]) -> Option<InitiatorId> {
-    let SasTransportId { protocol, address } = Layout::parse(id);
-    (id.len() == SasTransportId::LENGTH && protocol == SAS).then_some(InitiatorId(address))
-}
+use super::transport_id::TransportIds;
+use crate::scsi::spc::{FullStatusDescriptor, PersistentCapabilities, PersistentInHeader, ReservationDescriptor};
+use crate::scsi::{Cdb, Layout, Nexus, op};
 
 impl Persistent {
-    pub fn report(&self, cdb: &Cdb, rules: &PersistentRules) -> Vec<u8> {
+    pub fn report(&self, cdb: &Cdb, rules: &PersistentRules, ids: &TransportIds) -> Vec<u8> {
         let header = PersistentInHeader { generation: self.generation };
         match cdb {
             _ if op::READ_KEYS.matches(cdb) => header.followed_by(self.keys.values().flat_map(|key| key.to_be_bytes())),
@@ -28,7 +15,7 @@ impl Persistent {
                 header.followed_by(self.reservation_descriptor().unwrap_or_default())
             }
             _ if op::READ_FULL_STATUS.matches(cdb) => {
-                header.followed_by(self.keys.iter().flat_map(|(nexus, key)| self.full_status(*nexus, *key)))
+                header.followed_by(self.keys.iter().flat_map(|(nexus, key)| self.full_status(*nexus, *key, ids)))
             }
             _ => self.capabilities(rules).to_bytes(),
         }
@@ -51,10 +38,10 @@ impl Persistent {
         }
     }
 
-    fn full_status(&self, nexus: Nexus, key: u64) -> Vec<u8> {
+    fn full_status(&self, nexus: Nexus, key: u64, ids: &TransportIds) -> Vec<u8> {
         let held = self.reservation.filter(|_| self.is_holder(nexus));
         let (r_holder, kind) = (held.is_some(), held.map_or(0, |held| held.kind as u8));
         FullStatusDescriptor { key, r_holder, kind, relative_target_port: nexus.port.0 }
-            .followed_by(transport_id(nexus.initiator))
+            .followed_by(ids.of(nexus.initiator))
     }
 }

@@ -1,8 +1,8 @@
 //! PERSISTENT RESERVE OUT (SPC-4 6.16).
 
 use super::persistent::{Effects, Persistent};
-use super::persistent_in::parse_transport_id;
 use super::rules::PersistentRules;
+use super::transport_id::TransportIds;
 use super::types::{Reservation, Type};
 use crate::scsi::spc::{PersistentOutList, PersistentReserveOut, RegisterAndMoveList};
 use crate::scsi::{Cdb, CdbHeader, Failure, Field, Layout, Nexus, Operation, Result, Sense, TargetPort, byte, op};
@@ -37,7 +37,14 @@ pub struct PersistentRequest {
 
 impl PersistentRequest {
     /// `known` are the nexuses that a reservation can be moved to.
-    pub fn parse(from: Nexus, cdb: &Cdb, list: &[u8], known: &[Nexus], rules: &PersistentRules) -> Result<Self> {
+    pub fn parse(
+        from: Nexus,
+        cdb: &Cdb,
+        list: &[u8],
+        known: &[Nexus],
+        ids: &TransportIds,
+        rules: &PersistentRules,
+    ) -> Result<Self> {
         if list.len() < PersistentOutList::LENGTH {
             return Err(Sense::PARAMETER_LIST_LENGTH.into());
         }
@@ -56,7 +63,7 @@ impl PersistentRequest {
             registrants: registrants.collect(),
         };
         let Some((_, action)) = BASIC_ACTIONS.into_iter().find(|(operation, _)| operation.matches(cdb)) else {
-            return Ok(request(parse_move(list, known)?, RegisterAndMoveList::parse(list).aptpl));
+            return Ok(request(parse_move(list, known, ids)?, RegisterAndMoveList::parse(list).aptpl));
         };
         if spec_i_pt || all_tg_pt && !rules.all_target_ports && matches!(action, Action::Register { .. }) {
             return Err(Failure::in_list(PersistentOutList::spec_i_pt));
@@ -91,7 +98,7 @@ const BASIC_ACTIONS: [(Operation, Action); 7] = [
     (op::PREEMPT_AND_ABORT, Action::Preempt { abort: true }),
 ];
 
-fn parse_move(list: &[u8], known: &[Nexus]) -> Result<Action> {
+fn parse_move(list: &[u8], known: &[Nexus], ids: &TransportIds) -> Result<Action> {
     let RegisterAndMoveList { unreg, relative_target_port, transport_id_length, .. } = Layout::parse(list);
     let (id, port) = (&list[RegisterAndMoveList::LENGTH..], TargetPort(relative_target_port));
     if transport_id_length > id.len() {
@@ -103,7 +110,7 @@ fn parse_move(list: &[u8], known: &[Nexus]) -> Result<Action> {
     if known.iter().all(|nexus| nexus.port != port) {
         return Err(Failure::in_list(RegisterAndMoveList::relative_target_port));
     }
-    let to = parse_transport_id(id).map(|initiator| Nexus { initiator, port }).filter(|to| known.contains(to));
+    let to = ids.find(id).map(|initiator| Nexus { initiator, port }).filter(|to| known.contains(to));
     Ok(Action::Move { to: to.ok_or(Failure::in_list(TRANSPORT_ID))?, unregister: unreg })
 }
 

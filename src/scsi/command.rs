@@ -25,6 +25,11 @@ pub trait Transfer {
 
     /// Sends as much of `bytes` as there is room for.
     fn send(&mut self, bytes: &[u8]);
+    /// Is told that the command wants more than is offered. Returns whether the initiator will learn how much,
+    /// so that the command may go on with what there is.
+    fn reports_overflow(&self, _wanted: usize) -> bool {
+        false
+    }
 }
 
 pub struct Command<'a> {
@@ -63,7 +68,16 @@ impl Command<'_> {
 
     /// Fails unless the initiator offers `length` bytes.
     pub fn expect_offered(&self, length: usize) -> Result {
-        (length <= self.data.offered()).then_some(()).ok_or(Failure::Overrun)
+        (self.offered_part(length, 1)? == length).then_some(()).ok_or(Failure::Overrun)
+    }
+
+    /// How many of `length` bytes are to be taken, in whole blocks.
+    pub fn offered_part(&self, length: usize, block: usize) -> Result<usize> {
+        match self.data.offered() {
+            offered if offered >= length => Ok(length),
+            offered if self.data.reports_overflow(length) && offered.is_multiple_of(block) => Ok(offered),
+            _ => Err(Failure::Overrun),
+        }
     }
 
     /// Fails unless the initiator has room for `length` bytes.

@@ -59,6 +59,7 @@ codes! {
     GUARD_CHECK_FAILED = 0x4 / 0x10 / 0x01, "logical block guard check failed";
     SELF_TEST_FAILED = 0x4 / 0x3E / 0x03, "logical unit failed self-test";
     INTERNAL_FAILURE = 0x4 / 0x44 / 0x00, "internal target failure";
+    INVALID_FIELD_IN_UNIT = 0x5 / 0x0E / 0x03, "invalid field in command information unit";
     PARAMETER_LIST_LENGTH = 0x5 / 0x1A / 0x00, "parameter list length error";
     INVALID_OPCODE = 0x5 / 0x20 / 0x00, "invalid command operation code";
     BLOCK_OUT_OF_RANGE = 0x5 / 0x21 / 0x00, "logical block address out of range";
@@ -103,6 +104,7 @@ codes! {
     WRONG_KEY = 0x7 / 0x74 / 0x03, "incorrect data encryption key";
     ENCRYPTION_REQUIRED = 0x7 / 0x74 / 0x07, "encryption parameters not usable";
     END_OF_DATA = 0x8 / 0x00 / 0x05, "end of data detected";
+    DATA_PHASE_ERROR = 0xB / 0x4B / 0x00, "data phase error";
     VOLUME_OVERFLOW = 0xD / 0x00 / 0x02, "end of partition or medium";
     MISCOMPARE = 0xE / 0x1D / 0x00, "miscompare during verify";
 }

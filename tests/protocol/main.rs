@@ -14,6 +14,7 @@ mod faults;
 mod fences;
 mod fixture;
 mod host_disk;
+mod iscsi;
 mod isolation;
 mod lifecycle;
 mod lto;

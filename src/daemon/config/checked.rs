@@ -1,6 +1,9 @@
 //! The configuration once it is checked.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::bus::{Policy, UnitSettings};
 use crate::device::changer::Geometry;
@@ -11,6 +14,7 @@ use crate::scsi::{InitiatorId, TargetPort};
 pub struct Config {
     pub cartridge_dir: PathBuf,
     pub vms: Vec<VmConfig>,
+    pub iscsi: Option<IscsiConfig>,
     pub drives: Vec<DriveConfig>,
     pub changers: Vec<ChangerConfig>,
     pub disks: Vec<DiskConfig>,
@@ -33,6 +37,27 @@ impl VmConfig {
     }
 }
 
+pub struct IscsiConfig {
+    /// The target ports, from the first on.
+    pub listen: Vec<SocketAddr>,
+    pub name: String,
+    pub timeout: Duration,
+    pub hosts: Vec<HostConfig>,
+}
+
+pub struct HostConfig {
+    pub name: Name,
+    pub id: InitiatorId,
+    pub initiator: String,
+    pub chap: Option<ChapConfig>,
+    pub target_chap: Option<ChapConfig>,
+}
+
+pub struct ChapConfig {
+    pub user: String,
+    pub secret_file: PathBuf,
+}
+
 pub struct DriveConfig {
     pub unit: UnitSettings,
     pub model: &'static DriveModel,
@@ -53,6 +78,19 @@ pub struct DiskConfig {
 }
 
 impl Config {
+    pub fn hosts(&self) -> impl Iterator<Item = (&IscsiConfig, &HostConfig)> {
+        self.iscsi.iter().flat_map(|iscsi| iscsi.hosts.iter().map(move |host| (iscsi, host)))
+    }
+
+    /// Of the VMs and the hosts.
+    pub fn ids(&self) -> BTreeMap<Name, InitiatorId> {
+        self.vms
+            .iter()
+            .map(|vm| (vm.name.clone(), vm.id))
+            .chain(self.hosts().map(|(_, host)| (host.name.clone(), host.id)))
+            .collect()
+    }
+
     pub fn units(&self) -> impl Iterator<Item = &UnitSettings> {
         let drives = self.drives.iter().map(|drive| &drive.unit);
         drives.chain(self.changers.iter().map(|changer| &changer.unit)).chain(self.disks.iter().map(|disk| &disk.unit))

@@ -3,20 +3,21 @@
 use std::fs;
 use std::io::ErrorKind;
 
-use super::checked::{ChangerConfig, Config, VmConfig};
+use super::checked::{ChangerConfig, Config};
 use super::error::SpanError;
-use super::{devices, tables, text, vms};
+use super::initiators::{Ids, assign_ids};
+use super::{devices, hosts, tables, text, vms};
 use crate::daemon::error::{Error, Result};
 use crate::daemon::home::Home;
 use crate::media::{CartridgeStore, PathContext};
 
 impl Config {
     pub fn load(home: &Home) -> Result<Self> {
-        Self::load_after(home, &[])
+        Self::load_after(home, &Ids::new())
     }
 
-    /// VMs that are among `running` keep their IDs, unless the file gives them others.
-    pub fn load_after(home: &Home, running: &[VmConfig]) -> Result<Self> {
+    /// Initiators that are `running` keep their IDs, unless the file gives them others.
+    pub fn load_after(home: &Home, running: &Ids) -> Result<Self> {
         let path = home.config_path();
         match fs::read(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Err(Error::NoConfig(path)),
@@ -24,14 +25,14 @@ impl Config {
         }
     }
 
-    pub fn parse(bytes: &[u8], home: &Home, running: &[VmConfig]) -> Result<Self> {
+    pub fn parse(bytes: &[u8], home: &Home, running: &Ids) -> Result<Self> {
         let (text, decoded) = text::decode(bytes);
         decoded
             .and_then(|()| Self::check(&text, home, running))
             .map_err(|error| error.locate(home.config_path(), &text))
     }
 
-    fn check(text: &str, home: &Home, running: &[VmConfig]) -> std::result::Result<Self, SpanError> {
+    fn check(text: &str, home: &Home, running: &Ids) -> std::result::Result<Self, SpanError> {
         if text.trim().is_empty() {
             return Err(SpanError {
                 offset: 0,
@@ -39,7 +40,8 @@ impl Config {
             });
         }
         let file: tables::File = toml::from_str(text)?;
-        let vms = vms::check(&file.vm, home, running)?;
+        let ids = assign_ids(&file, running)?;
+        let (vms, iscsi) = (vms::check(&file.vm, home, &ids)?, hosts::check(&file, home, &ids)?);
         let mut checker = devices::DeviceChecker::new(file.serial_seed.unwrap_or_default());
         let drives = file.drive.iter().map(|table| checker.drive(table)).collect::<std::result::Result<Vec<_>, _>>()?;
         let changers = file
@@ -58,6 +60,7 @@ impl Config {
         Ok(Self {
             cartridge_dir: file.cartridge_dir.map_or_else(|| home.default_cartridge_dir(), |dir| home.resolve(&dir)),
             vms,
+            iscsi,
             changers,
             disks: file.disk.iter().map(|table| checker.disk(table)).collect::<std::result::Result<_, _>>()?,
             drives,

@@ -3,13 +3,15 @@
 mod checked;
 mod devices;
 mod error;
+mod hosts;
+mod initiators;
 mod load;
 mod size;
 mod tables;
 mod text;
 mod vms;
 
-pub use checked::{ChangerConfig, Config, DiskConfig, DriveConfig, VmConfig};
+pub use checked::{ChangerConfig, ChapConfig, Config, DiskConfig, DriveConfig, HostConfig, IscsiConfig};
 pub use load::cartridge_store;
 pub use size::{InvalidSize, parse_size};
 pub use text::decode;

@@ -1,5 +1,10 @@
-//! Sizes as people write them.
+//! Sizes and times as people write them.
 
+use std::time::Duration;
+
+use toml::Spanned;
+
+use super::error::SpanError;
 use crate::media::MAX_CAPACITY;
 
 #[derive(Debug, thiserror::Error)]
@@ -30,4 +35,11 @@ fn factor(unit: &str) -> Option<u128> {
         _ => return None,
     };
     Some(base.pow(1 + "kmgt".find(prefix)? as u32))
+}
+
+pub(super) fn timeout(text: Option<&Spanned<String>>, default: Duration) -> Result<Duration, SpanError> {
+    let Some(text) = text else { return Ok(default) };
+    let time = text.get_ref().parse::<jiff::SignedDuration>().ok().and_then(|time| Duration::try_from(time).ok());
+    time.filter(|time| (1..=3600).contains(&time.as_secs()))
+        .ok_or_else(|| SpanError::at(text, "write a time from \"1s\" to \"1h\""))
 }

@@ -14,6 +14,8 @@ pub struct File {
     pub cartridge_dir: Option<PathBuf>,
     pub serial_seed: Option<String>,
     pub vm: Vec<Vm>,
+    pub iscsi: Option<Spanned<Iscsi>>,
+    pub host: Vec<Host>,
     pub drive: Vec<Drive>,
     pub changer: Vec<Changer>,
     pub disk: Vec<Disk>,
@@ -31,6 +33,26 @@ pub struct Vm {
     pub paths: Option<Spanned<i64>>,
     pub socket: Option<Spanned<PathBuf>>,
     pub socket_group: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Iscsi {
+    pub listen: Spanned<Vec<Spanned<String>>>,
+    pub name: Spanned<String>,
+    pub timeout: Option<Spanned<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Host {
+    pub name: Spanned<Name>,
+    pub id: Option<Spanned<u64>>,
+    pub initiator: Spanned<String>,
+    pub chap_user: Option<Spanned<String>>,
+    pub chap_secret_file: Option<Spanned<PathBuf>>,
+    pub target_chap_user: Option<Spanned<String>>,
+    pub target_chap_secret_file: Option<Spanned<PathBuf>>,
 }
 
 /// The keys that every device has.

@@ -7,33 +7,18 @@ use toml::Spanned;
 use super::checked::VmConfig;
 use super::devices::number;
 use super::error::{Owners, SpanError};
+use super::initiators::Ids;
 use super::tables;
 use crate::daemon::home::Home;
-use crate::scsi::InitiatorId;
 
-const MAX_VMS: usize = 256;
 const MAX_PATHS: usize = 4;
 /// What fits in the address of a Unix socket.
 const MAX_SOCKET_PATH: usize = 107;
 
-pub fn check(tables: &[tables::Vm], home: &Home, running: &[VmConfig]) -> Result<Vec<VmConfig>, SpanError> {
-    if let Some(extra) = tables.get(MAX_VMS) {
-        return Err(SpanError::at(&extra.name, format!("a bus has at most {MAX_VMS} VMs; run a second daemon")));
-    }
-    let given: Vec<u64> = tables.iter().filter_map(|vm| Some(*vm.id.as_ref()?.get_ref())).collect();
-    let kept = |vm: &tables::Vm| {
-        running.iter().find(|old| old.name == *vm.name.get_ref()).map(|old| old.id.0).filter(|id| !given.contains(id))
-    };
-    let taken: Vec<u64> = tables.iter().filter_map(kept).chain(given.iter().copied()).collect();
-    // The IDs that a 6-byte RESERVE can name go first, from the highest priority down.
-    let mut free_ids = (0..=7).rev().chain(8..).filter(|id| !taken.contains(id));
+pub fn check(tables: &[tables::Vm], home: &Home, ids: &Ids) -> Result<Vec<VmConfig>, SpanError> {
     let mut owners = Owners::default();
     let check_one = |vm: &tables::Vm| {
         let name = vm.name.get_ref();
-        owners.claim(format!("the name `{name}`"), name, &vm.name)?;
-        if let Some(id) = &vm.id {
-            owners.claim(format!("ID {}", id.get_ref()), name, id)?;
-        }
         let socket = match &vm.socket {
             Some(socket) => Spanned::new(socket.span(), home.resolve(socket.get_ref())),
             None => Spanned::new(vm.name.span(), home.default_socket(name)),
@@ -49,9 +34,7 @@ pub fn check(tables: &[tables::Vm], home: &Home, running: &[VmConfig]) -> Result
         }
         Ok(VmConfig {
             name: name.clone(),
-            id: InitiatorId(
-                vm.id.as_ref().map(|id| *id.get_ref()).or(kept(vm)).or_else(|| free_ids.next()).unwrap_or_default(),
-            ),
+            id: ids[name],
             on_reset: vm.on_reset,
             on_power_off: vm.on_power_off,
             sockets,

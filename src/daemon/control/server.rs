@@ -126,6 +126,6 @@ fn find_unit<'a>(topology: &'a Topology, name: &Name) -> Result<&'a LogicalUnit>
 }
 
 fn find_initiator<'a>(Topology { initiators, .. }: &'a Topology, name: &Name) -> Result<&'a Initiator> {
-    let unknown = || Unknown::new("VM", name, initiators.iter().map(|initiator| &*initiator.name));
+    let unknown = || Unknown::new("VM or host", name, initiators.iter().map(|initiator| &*initiator.name));
     Ok(initiators.iter().find(|initiator| initiator.name == *name).ok_or_else(unknown)?)
 }

@@ -45,7 +45,7 @@ impl Migration {
         let setup = Setup::new(&records, |library| parse(&contents_file(&path, library), parse_contents))?;
         let devices = format!("# From mhvtl. The inventory has the cartridges' places.{}", setup.tables);
         let config = config_text(home, &[BACKUP_VMS, &devices])?;
-        Config::parse(config.as_bytes(), home, &[]).map_err(|error| match error {
+        Config::parse(config.as_bytes(), home, &Default::default()).map_err(|error| match error {
             Error::Config { message, quote, .. } => {
                 Error::Mhvtl { path: path.clone(), problem: format!("{message} ({quote})") }
             }

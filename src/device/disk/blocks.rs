@@ -26,6 +26,13 @@ impl Disk {
         }
     }
 
+    /// The same for a write, as far as the initiator offers data.
+    fn offered_transfer(&self, command: &Command) -> Result<(Range<u64>, usize)> {
+        let (bytes, size) = self.transfer(command)?;
+        let size = command.offered_part(size, BLOCK_LENGTH as usize)?;
+        Ok((bytes.start..bytes.start + size as u64, size))
+    }
+
     fn read_chunk(&mut self, (offset, length): (u64, usize)) -> Result<&[u8]> {
         if let Err(error) = self.image.read(offset, &mut self.buffer[..length]) {
             return Err(failed(&mut self.reads, &error, Sense::READ_ERROR.with_information(offset / BLOCK_LENGTH)));
@@ -67,8 +74,7 @@ impl Disk {
     }
 
     pub(super) fn write<L>(&mut self, command: &mut Command, _: L) -> Result {
-        let (bytes, size) = self.transfer(command)?;
-        command.expect_offered(size)?;
+        let (bytes, _) = self.offered_transfer(command)?;
         self.write_chunks(bytes, BlockRange::of(&command.cdb).fua, |chunk| command.data.receive(chunk))
     }
 
@@ -79,7 +85,7 @@ impl Disk {
     }
 
     pub(super) fn write_and_verify<L>(&mut self, command: &mut Command, _: L) -> Result {
-        let (bytes, size) = self.transfer(command)?;
+        let (bytes, size) = self.offered_transfer(command)?;
         let data = receive(command, size)?;
         self.write_chunks(bytes.clone(), true, from_slice(&data))?;
         self.compare(bytes, &data)

@@ -12,6 +12,22 @@ pub const MOTIONS: [Operation; 6] =
     [op::REWIND, op::SPACE_6, op::SPACE_16, op::LOCATE_10, op::LOCATE_16, op::LOAD_UNLOAD];
 const ERASURES: [Operation; 3] = [op::ERASE_6, op::FORMAT_MEDIUM, op::SET_CAPACITY];
 
+/// Whether where a command leaves the head depends on where it was.
+#[derive(Clone, Copy)]
+pub enum Motion {
+    Relative,
+    Absolute,
+}
+
+impl Motion {
+    pub fn of(cdb: &Cdb) -> Option<Self> {
+        const RELATIVE: [Operation; 7] =
+            [op::WRITE_6, op::READ_6, op::WRITE_FILEMARKS_6, op::VERIFY_6, op::ERASE_6, op::SPACE_6, op::SPACE_16];
+        let is_one_of = |operations: &[Operation]| operations.iter().any(|operation| operation.matches(cdb));
+        is_one_of(&RELATIVE).then_some(Self::Relative).or_else(|| is_one_of(&MOTIONS).then_some(Self::Absolute))
+    }
+}
+
 impl Drive {
     pub fn head(&self) -> Head {
         self.volume.as_ref().map(|volume| (volume.partition, volume.next_object(), volume.at.filemarks))

@@ -34,6 +34,7 @@ mod volume;
 mod wraps;
 mod write;
 
+pub use activity::Motion;
 pub use clock::Clock;
 pub use drive::{Drive, DriveContext};
 pub use encryption::KeyEvent;

@@ -86,6 +86,12 @@ layout! {
         address: u64 = bytes(4, 11),
     }
 
+    /// SPC-4, "TransportID for initiator ports using SCSI over iSCSI". The name follows.
+    IscsiTransportId[4] counted by bytes(2, 3) {
+        format: u8 = bits(0, 7, 6),
+        protocol: u8 = bits(0, 3, 0),
+    }
+
     /// SPC-4, PERSISTENT RESERVE OUT.
     PersistentReserveOut[10] {
         scope: u8 = bits(2, 7, 4),

@@ -66,6 +66,7 @@ fn every_configuration_in_the_manual_is_valid() {
             println!("{name}:\n{config}");
             // Only the package makes its group.
             let daemon = Daemon::configured(&config.replace("socket_group = \"vhost-tape\"", "socket_group = \"0\""));
+            shell(&daemon, "umask 077; echo a-long-secret >secret").succeeds();
             assert_eq!(daemon.run("check").succeeds().stderr, "");
         }
     }

@@ -18,10 +18,10 @@ pub mod tmf {
 pub struct Request {
     pub cdb: [u8; 32],
     pub(super) target: u8,
-    pub(super) lun: u16,
+    pub lun: u16,
     pub(super) queue: usize,
-    pub(super) data_out: Vec<u8>,
-    pub(super) data_in: usize,
+    pub data_out: Vec<u8>,
+    pub data_in: usize,
     pub(super) buffer_out: Option<Buffer>,
     pub(super) buffer_in: Option<Buffer>,
     pub(super) segment: Option<usize>,

@@ -1,0 +1,68 @@
+//! The hosts' CHAP secrets, which stay out of the configuration.
+
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::fs::PermissionsExt;
+
+use zeroize::Zeroizing;
+
+use super::config::{ChapConfig, Config, HostConfig};
+use super::error::{Error, Result};
+use crate::iscsi::{Account, Credentials, Settings};
+use crate::media::PathContext;
+
+const MAX_SECRET: usize = 255;
+
+pub fn portal_settings(config: &Config) -> Result<Settings> {
+    let Some(iscsi) = &config.iscsi else { return Ok(Settings::default()) };
+    let accounts: Vec<Account> = iscsi.hosts.iter().map(account).collect::<Result<_>>()?;
+    // Otherwise a peer could have us answer our own challenge (RFC 7143, 9.2.1).
+    for (host, ours) in iscsi
+        .hosts
+        .iter()
+        .zip(&accounts)
+        .filter_map(|(host, account)| host.target_chap.as_ref().zip(account.target_chap.as_ref()))
+    {
+        if accounts.iter().flat_map(|account| &account.chap).any(|theirs| theirs.secret == ours.secret) {
+            return Err(Error::Secret {
+                path: host.secret_file.clone(),
+                problem: "the target's secret must differ from every host's",
+            });
+        }
+    }
+    Ok(Settings { name: iscsi.name.clone(), listen: iscsi.listen.clone(), timeout: iscsi.timeout, accounts })
+}
+
+fn account(host: &HostConfig) -> Result<Account> {
+    let [chap, target_chap] = [&host.chap, &host.target_chap].map(|chap| chap.as_ref().map(read).transpose());
+    Ok(Account { host: host.name.clone(), initiator: host.initiator.clone(), chap: chap?, target_chap: target_chap? })
+}
+
+fn read(ChapConfig { user, secret_file: path }: &ChapConfig) -> Result<Credentials> {
+    let mut secret = Zeroizing::new(Vec::with_capacity(2 * MAX_SECRET));
+    File::open(path).and_then(|file| file.take(MAX_SECRET as u64 + 3).read_to_end(&mut secret)).at(path)?;
+    for line_end in *b"\n\r" {
+        secret.pop_if(|last| *last == line_end);
+    }
+    match secret.len() {
+        1..=MAX_SECRET => Ok(Credentials { user: user.clone(), secret }),
+        _ => Err(Error::Secret { path: path.clone(), problem: "a secret has 1 to 255 bytes" }),
+    }
+}
+
+pub fn exposures(config: &Config) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (iscsi, host) in config.hosts() {
+        for ChapConfig { secret_file: path, .. } in host.chap.iter().chain(&host.target_chap) {
+            if path.metadata().is_ok_and(|found| found.permissions().mode() & 0o044 != 0) {
+                warnings.push(format!("the secret in {} is readable by others; run chmod 600 on it", path.display()));
+            }
+        }
+        if let Some(address) =
+            iscsi.listen.iter().find(|address| !address.ip().is_loopback()).filter(|_| host.chap.is_none())
+        {
+            warnings.push(format!("{} has no CHAP, so whoever reaches {address} can log in under its name", host.name));
+        }
+    }
+    warnings
+}

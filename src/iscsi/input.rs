@@ -1,0 +1,108 @@
+//! Reads PDUs from a socket, and never waits past a deadline.
+
+use std::io;
+use std::ops::Range;
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::Instant;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+use rustix::net::{RecvFlags, recv};
+use zerocopy::{FromZeros, IntoBytes};
+
+use super::pdu::{Digests, Header, digest, padding};
+use super::violation::{Result, Violation};
+
+/// A command with one of tar's blocks arrives in one read. Longer data passes the buffer by.
+const BUFFER: usize = 16 << 10;
+
+pub struct Input {
+    socket: Arc<OwnedFd>,
+    buffer: Box<[u8]>,
+    unread: Range<usize>,
+    pub digests: Digests,
+    /// For the PDU that is being read.
+    pub deadline: Instant,
+}
+
+impl Input {
+    pub fn new(socket: Arc<OwnedFd>, deadline: Instant) -> Self {
+        Self { socket, buffer: vec![0; BUFFER].into(), unread: 0..0, digests: Digests::default(), deadline }
+    }
+
+    /// Returns whether a PDU has begun, or the connection has ended, by that time.
+    pub fn wait(&self, until: Instant) -> bool {
+        !self.unread.is_empty() || is_readable(&self.socket, until)
+    }
+
+    /// Its data must be read next. Additional header segments are dropped: no command of ours needs one.
+    pub fn header(&mut self, limit: usize) -> Result<Header> {
+        let mut header = Header::new_zeroed();
+        self.fill(header.as_mut_bytes())?;
+        let mut additional = vec![0; header.ahs_length()];
+        self.fill(&mut additional)?;
+        if self.digests.header {
+            self.check("header", [header.as_bytes(), &additional])?;
+        }
+        match header.data_length() {
+            length if length > limit => Err(Violation::TooLong { length, limit }),
+            _ => Ok(header),
+        }
+    }
+
+    /// `data` has the length that the header gave.
+    pub fn data_into(&mut self, data: &mut [u8]) -> Result {
+        let padding = &mut [0; 3][..padding(data.len()).len()];
+        self.fill(data)?;
+        self.fill(padding)?;
+        if self.digests.data && !data.is_empty() { self.check("data", [data, padding]) } else { Ok(()) }
+    }
+
+    pub fn data(&mut self, header: &Header) -> Result<Vec<u8>> {
+        let mut data = vec![0; header.data_length()];
+        self.data_into(&mut data).map(|()| data)
+    }
+
+    fn check(&mut self, part: &'static str, covered: [&[u8]; 2]) -> Result {
+        let mut sent = [0; 4];
+        self.fill(&mut sent)?;
+        // A fuzzer would never get past a checksum.
+        if cfg!(fuzzing) || sent == digest(covered) { Ok(()) } else { Err(Violation::Digest(part)) }
+    }
+
+    fn fill(&mut self, mut wanted: &mut [u8]) -> Result {
+        while !wanted.is_empty() {
+            if self.unread.is_empty() && wanted.len() < BUFFER {
+                self.unread = 0..receive(&self.socket, &mut self.buffer, self.deadline)?;
+            }
+            let count = match self.unread.len().min(wanted.len()) {
+                0 => receive(&self.socket, wanted, self.deadline)?,
+                count => {
+                    wanted[..count].copy_from_slice(&self.buffer[self.unread.start..][..count]);
+                    self.unread.start += count;
+                    count
+                }
+            };
+            wanted = &mut wanted[count..];
+        }
+        Ok(())
+    }
+}
+
+fn receive(socket: &OwnedFd, buffer: &mut [u8], deadline: Instant) -> Result<usize> {
+    loop {
+        match recv(socket, &mut *buffer, RecvFlags::DONTWAIT) {
+            Ok((0, _)) => return Err(Violation::Closed),
+            Ok((count, _)) => return Ok(count),
+            Err(Errno::AGAIN | Errno::INTR) if Instant::now() >= deadline => return Err(Violation::Silent),
+            Err(Errno::AGAIN | Errno::INTR) => _ = is_readable(socket, deadline),
+            Err(error) => return Err(io::Error::from(error).into()),
+        }
+    }
+}
+
+fn is_readable(socket: &OwnedFd, until: Instant) -> bool {
+    let timeout = Timespec::try_from(until.saturating_duration_since(Instant::now())).ok();
+    poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref()).is_ok_and(|ready| ready > 0)
+}

@@ -1,0 +1,191 @@
+//! A SCSI command on its way through the bus, and its answer (RFC 7143, 11.4 and 11.7).
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::budget::Lease;
+use super::connection::{Connection, TaskState};
+use super::host::Host;
+use super::negotiation::Parameters;
+use super::pdu::{Header, NO_TAG, ReplyFields, flag, opcode};
+use super::violation::Violation;
+use crate::bus::Request;
+use crate::media::Buffer;
+use crate::scsi::{Cdb, Failure, MAX_TRANSFER, Result, Sense, Transfer, op};
+
+pub struct Task {
+    connection: Arc<Connection>,
+    host: Arc<Host>,
+    pub header: Header,
+    pub state: Arc<TaskState>,
+    /// What the initiator has sent, or is to get.
+    pub data: Buffer,
+    pub lease: Option<Lease>,
+    /// The bytes that the device has taken or sent, whether or not they fit.
+    moved: usize,
+    /// What it would have taken, if that is more than was offered.
+    wanted: Cell<usize>,
+}
+
+impl Task {
+    pub fn new(connection: &Arc<Connection>, host: &Arc<Host>, header: Header) -> Self {
+        let state = Arc::new(TaskState { lun: header.address(0).lun, ..Default::default() });
+        let (connection, host, data) = (connection.clone(), host.clone(), connection.take_buffer());
+        Self { connection, host, header, state, data, lease: None, moved: 0, wanted: Cell::new(0) }
+    }
+
+    pub fn task_tag(&self) -> u32 {
+        self.header.task_tag.get()
+    }
+
+    /// How much the initiator is going to send, or with `flag::READ` to take.
+    pub fn expected(&self, direction: u8) -> usize {
+        if self.header.has(direction) { self.header.command().expected_length.get() as usize } else { 0 }
+    }
+
+    /// From attentions.
+    pub fn is_exempt(&self) -> bool {
+        [op::INQUIRY, op::REPORT_LUNS, op::REQUEST_SENSE].iter().any(|operation| operation.matches(&self.cdb()))
+    }
+
+    /// Ends it with no answer.
+    pub fn discard(self) {
+        self.release_place();
+    }
+
+    fn release_place(&self) {
+        if !self.header.is_immediate() {
+            self.connection.outbox.release_place();
+        }
+    }
+
+    /// Sends its data and its status.
+    pub fn answer(&mut self, failure: Option<Failure>) {
+        self.release_place();
+        let (expected, needed) = (self.expected(flag::READ | flag::WRITE), self.moved.max(self.wanted.get()));
+        let residual_flag = [flag::UNDERFLOW, 0, flag::OVERFLOW][(needed.cmp(&expected) as i8 + 1) as usize];
+        let residual = needed.abs_diff(expected) as u32;
+        let data = if self.header.has(flag::WRITE) { &[] } else { &self.data[..] };
+        let mut pdus = data_in(self.task_tag(), data, &self.connection.parameters);
+        let sense = failure.and_then(|failure| failure.sense()).map(|sense| sense.to_bytes());
+        let sense = sense.map(|sense| [&(sense.len() as u16).to_be_bytes(), &sense[..]].concat()).unwrap_or_default();
+        // Only good status may ride on the data.
+        if let Some((last, _)) = pdus.last_mut().filter(|_| failure.is_none()) {
+            last.flags |= flag::HAS_STATUS | residual_flag;
+            last.edit(|fields| fields.count.set(residual));
+        } else {
+            let fields =
+                ReplyFields { data_sn: (pdus.len() as u32).into(), count: residual.into(), ..Default::default() };
+            let mut response =
+                Header::reply(opcode::SCSI_RESPONSE, flag::FINAL | residual_flag, self.task_tag(), fields);
+            response.status = failure.and_then(|failure| failure.status()).unwrap_or(0);
+            pdus.push((response, &sense));
+        }
+        self.state.is_answered.store(true, SeqCst);
+        self.connection.outbox.send_all(&mut pdus, self.lease.take().filter(|_| !data.is_empty()));
+    }
+
+    /// Each session is to hear of a reset, and the bus tells only the one that asks first.
+    fn share_attention(&self, sense: Sense) {
+        for other in self.host.connections().iter().filter(|other| other.shares_nexus_with(&self.connection)) {
+            other.attentions.lock().insert(self.state.lun, sense);
+        }
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.connection.return_buffer(std::mem::take(&mut self.data));
+        // The initiator may have used the tag again already.
+        self.connection.tasks.lock().retain(|_, state| !Arc::ptr_eq(state, &self.state));
+    }
+}
+
+/// A burst is a sequence, whose last PDU is final.
+fn data_in<'a>(task_tag: u32, data: &'a [u8], parameters: &Parameters) -> Vec<(Header, &'a [u8])> {
+    let (mut pdus, mut offset) = (Vec::new(), 0);
+    for burst in data.chunks(parameters.max_burst) {
+        let end = offset + burst.len();
+        for segment in burst.chunks(parameters.segment) {
+            let (data_sn, start) = ((pdus.len() as u32).into(), (offset as u32).into());
+            let fields = ReplyFields { transfer_tag: NO_TAG.into(), data_sn, offset: start, ..Default::default() };
+            offset += segment.len();
+            pdus.push((
+                Header::reply(opcode::DATA_IN, if offset == end { flag::FINAL } else { 0 }, task_tag, fields),
+                segment,
+            ));
+        }
+    }
+    pdus
+}
+
+impl Request for Task {
+    fn cdb(&self) -> Cdb {
+        Cdb(self.header.command().cdb)
+    }
+
+    fn tag(&self) -> u64 {
+        self.connection.bus_tag(self.task_tag())
+    }
+
+    fn is_from_firmware(&self) -> bool {
+        false
+    }
+
+    fn data(&mut self) -> &mut dyn Transfer {
+        self
+    }
+
+    fn complete(mut self: Box<Self>, outcome: Result) {
+        let failure = match outcome {
+            _ if outcome == Err(Failure::LinkDown) || !self.connection.session.is_linked() => {
+                return self.connection.outbox.hang_up(Violation::LinkDown);
+            }
+            Err(Failure::Aborted | Failure::Reset) if self.state.is_recalled.load(SeqCst) => return self.discard(),
+            // With no status, the initiator would wait out its timeout for what another has aborted.
+            Err(Failure::Aborted | Failure::Reset) => Some(Failure::TaskAborted),
+            Err(Failure::Overrun) => Some(Sense::INVALID_FIELD_IN_UNIT.into()),
+            Err(Failure::NoSuchTarget) => Some(Sense::NO_SUCH_UNIT.into()),
+            other => other.err(),
+        };
+        failure
+            .and_then(|failure| failure.sense())
+            .filter(Sense::is_reset)
+            .inspect(|sense| self.share_attention(*sense));
+        self.answer(failure);
+    }
+}
+
+/// What does not fit is counted, and reported as an overflow.
+impl Transfer for Task {
+    fn offered(&self) -> usize {
+        self.expected(flag::WRITE).saturating_sub(self.moved)
+    }
+
+    fn room(&self) -> usize {
+        MAX_TRANSFER.saturating_sub(self.moved)
+    }
+
+    fn receive(&mut self, buffer: &mut [u8]) -> Result {
+        if buffer.len() > self.offered() {
+            self.reports_overflow(buffer.len());
+            return Err(Failure::Overrun);
+        }
+        buffer.copy_from_slice(self.data.get(self.moved..self.moved + buffer.len()).unwrap_or_default());
+        self.moved += buffer.len();
+        Ok(())
+    }
+
+    fn send(&mut self, bytes: &[u8]) {
+        // A read that was sent as a write moves nothing, as its residual then says.
+        let bytes = &bytes[..if self.header.has(flag::WRITE) { 0 } else { bytes.len().min(self.room()) }];
+        self.data.extend(&bytes[..bytes.len().min(self.expected(flag::READ).saturating_sub(self.moved))]);
+        self.moved += bytes.len();
+    }
+
+    fn reports_overflow(&self, wanted: usize) -> bool {
+        self.wanted.set(self.moved + wanted);
+        true
+    }
+}
