@@ -149,11 +149,16 @@ impl Request for Task {
             Err(Failure::NoSuchTarget) => Some(Sense::NO_SUCH_UNIT.into()),
             other => other.err(),
         };
-        failure
-            .and_then(|failure| failure.sense())
-            .filter(Sense::is_reset)
-            .inspect(|sense| self.share_attention(*sense));
-        self.answer(failure);
+        let reset = failure.and_then(|failure| failure.sense()).filter(Sense::is_reset);
+        reset.inspect(|sense| self.share_attention(*sense));
+        let mut acquainted = self.connection.acquainted.lock();
+        let is_news = reset.is_some() && !acquainted.contains(&self.state.lun);
+        if reset.is_none() && !self.is_exempt() && failure != Some(Sense::NO_SUCH_UNIT.into()) {
+            acquainted.insert(self.state.lun);
+        }
+        drop(acquainted);
+        // A new session cannot tell one reset from another, and `iscsi-ls` gives up at any but this.
+        self.answer(if is_news { Some(Sense::ANY_RESET.into()) } else { failure });
     }
 }
 
