@@ -6,7 +6,8 @@ demo: guests
 
 # Unit, protocol and guest tests.
 test:
-	@qemu-scripts/install-packages gcc libc6-dev shellcheck simh hercules dpkg-dev cpio bzip2 xz-utils zstd bsdutils libiscsi-bin
+	@qemu-scripts/install-packages gcc libc6-dev shellcheck simh hercules dpkg-dev cpio bzip2 xz-utils zstd bsdutils libiscsi-bin openssl
+	@qemu-scripts/install-store
 	@qemu-scripts/prepare
 	cargo test --locked --no-fail-fast
 

@@ -48,3 +48,4 @@ mod restarts;
 mod scripts;
 mod stacks;
 mod tape;
+mod vault;

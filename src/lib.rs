@@ -23,6 +23,8 @@ mod device;
 
 mod reservation;
 
+mod vault;
+
 mod media;
 
 mod scsi;

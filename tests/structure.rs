@@ -5,8 +5,8 @@ use std::fs;
 use std::path::Path;
 
 /// Each may import those after it.
-const LAYERS: [&str; 10] =
-    ["cli", "audit", "daemon", "iscsi", "vhost", "bus", "device", "reservation", "media", "scsi"];
+const LAYERS: [&str; 11] =
+    ["cli", "audit", "daemon", "iscsi", "vhost", "bus", "device", "reservation", "vault", "media", "scsi"];
 
 type Module = Vec<String>;
 
@@ -75,6 +75,8 @@ fn each_folder_imports_only_those_below_it() {
         for module in used {
             assert!(layer(&from) <= layer(&module), "{from:?} imports {module:?}");
             assert!(from[0] != "audit" || module[0] != "daemon", "{from:?}");
+            assert!(module[0] != "vault" || ["cli", "daemon", "vault"].contains(&&*from[0]), "{from:?}");
+            assert!(from[0] != "vault" || module[0] != "scsi", "{from:?}");
             // A transport reaches devices through the bus alone.
             assert!(from[0] != "vhost" || !["device", "reservation"].contains(&&*module[0]), "{from:?}");
             assert!(from[0] != "iscsi" || !["vhost", "device", "reservation"].contains(&&*module[0]), "{from:?}");

@@ -23,6 +23,7 @@ mod scaling;
 mod sharing;
 mod streams;
 mod tgt;
+mod vault;
 
 use std::process::ExitCode;
 
@@ -31,13 +32,14 @@ use report::Report;
 
 type Section = (&'static str, fn(&mut Report));
 
-const SECTIONS: [Section; 15] = [
+const SECTIONS: [Section; 16] = [
     ("files", streams::real_files),
     ("large", streams::large_blocks),
     ("small", streams::small_blocks),
     ("encryption", streams::encryption),
     ("cold", streams::cold),
     ("iscsi", portal::streams),
+    ("vault", vault::transfers),
     ("disk", disk::random_access),
     ("guest", guest::dd),
     ("sharing", sharing::four_vms),

@@ -28,7 +28,7 @@ mod unit;
 
 pub use crate::device::tape::Motion;
 pub use event::{Cause, Change, Event, EventKind, Turn, subject};
-pub use events::Filter;
+pub use events::{Events, Filter};
 pub use faults::{Effect, Fault, Target};
 pub use fences::FenceReport;
 pub use initiator::{Departure, Initiator, Policy};

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::output::{Result, print_json, print_line, table};
 use crate::daemon::Home;
 use crate::daemon::config::cartridge_store;
-use crate::media::{Attribute, CartridgeStore, Inventory, Name, Place};
+use crate::media::{Attribute, CartridgeStore, Inventory, Name, Place, Summary, Vaulted};
 
 #[derive(Serialize)]
 struct Entry {
@@ -23,6 +23,7 @@ struct Entry {
     protected: bool,
     cleanings_left: Option<u8>,
     loads: u64,
+    vault: Option<Vaulted>,
     partitions: Vec<PartitionEntry>,
 }
 
@@ -54,8 +55,8 @@ impl AttributeEntry {
 
 impl Entry {
     fn read(store: &CartridgeStore, inventory: &Inventory, barcode: &Name) -> Result<Self> {
-        let label = store.label(barcode)?;
-        let partitions: Vec<PartitionEntry> = (label.partitions.iter().zip(store.ends(barcode, &label)?))
+        let Summary { label, commits } = store.summary(barcode)?;
+        let partitions: Vec<PartitionEntry> = (label.partitions.iter().zip(commits.iter().map(|commit| commit.end)))
             .map(|(partition, end)| PartitionEntry {
                 capacity: partition.capacity,
                 used: end.offset,
@@ -75,13 +76,19 @@ impl Entry {
             protected: label.protected || store.is_read_only(barcode),
             cleanings_left: label.cleanings_left,
             loads: label.loads,
+            vault: store.vaulted(barcode)?,
             partitions,
         })
     }
 
     fn row(&self) -> [String; 6] {
         let cleaning = self.cleanings_left.map(|left| format!("cleanings left: {left}"));
-        let flags = [cleaning.as_deref(), self.worm.then_some("WORM"), self.protected.then_some("write-protected")];
+        let flags = [
+            cleaning.as_deref(),
+            self.worm.then_some("WORM"),
+            self.protected.then_some("write-protected"),
+            self.vault.map(Vaulted::words),
+        ];
         [
             self.barcode.to_string(),
             self.model.to_string(),

@@ -16,6 +16,7 @@ mod qemu_iscsi;
 mod record;
 mod status;
 mod trace;
+mod vault;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -105,6 +106,9 @@ enum Command {
     /// Make, inspect, move and exchange cartridges
     #[command(subcommand)]
     Cartridge(cartridge::Command),
+    /// Keep cartridges in an S3 store
+    #[command(subcommand)]
+    Vault(vault::Command),
     /// Print the completions for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page
@@ -174,6 +178,7 @@ fn execute(arguments: Arguments) -> Result {
         Command::Link { vm, state, path } => Ok(ask(home, &Request::Link { vm, path, up: state == Link::Up })?),
         Command::Fault(command) => fault::execute(home, command),
         Command::Cartridge(command) => cartridge::execute(home, command),
+        Command::Vault(command) => vault::execute(home, command),
         Command::Completions { shell } => completions::print(shell, Arguments::command()),
         Command::Manpage => manual::print(Arguments::command()),
     }

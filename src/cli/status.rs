@@ -4,13 +4,11 @@ use anstyle::{AnsiColor, Style};
 use indicatif::DecimalBytes;
 
 use super::output::{Result, print_json, print_line};
-use crate::bus::{
-    BusReport, DeviceReport, FenceReport, InitiatorState, PathReport, ReservationsReport, VmReport, with_path,
-};
-use crate::daemon::Home;
-use crate::daemon::control::{Request, ask};
+use crate::bus::{DeviceReport, FenceReport, InitiatorState, PathReport, ReservationsReport, VmReport, with_path};
+use crate::daemon::control::{Request, Status, ask};
+use crate::daemon::{CopyReport, Home};
 use crate::device::{DriveReport, ElementReport, Report};
-use crate::media::PlaceKind;
+use crate::media::{PlaceKind, Vaulted};
 
 const NAME: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
@@ -21,13 +19,15 @@ const BAD: Style = AnsiColor::Red.on_default();
 const SLOTS_PER_LINE: usize = 5;
 
 pub fn print(home: &Home, json: bool) -> Result {
-    let report: BusReport = ask(home, &Request::Status)?;
+    let status: Status = ask(home, &Request::Status)?;
     if json {
-        return print_json(&report);
+        return print_json(&status);
     }
+    let Status { bus: report, cartridges } = status;
     let width = report.vms.iter().map(|vm| vm.name.len()).max().unwrap_or(0);
     let vms = report.vms.iter().map(|vm| describe_vm(vm, width));
-    vms.chain(report.devices.iter().flat_map(describe_device)).try_for_each(print_line)
+    let devices = report.devices.iter().flat_map(describe_device);
+    vms.chain(devices).chain(cartridges.as_deref().into_iter().flat_map(describe_vault)).try_for_each(print_line)
 }
 
 fn describe_vm(vm: &VmReport, width: usize) -> String {
@@ -75,6 +75,23 @@ fn describe_device(device: &DeviceReport) -> Vec<String> {
     let heading = format!("\n{NAME}{name}{NAME:#}  {model} {kind}, target {target} LUN {lun}");
     let rows = rows.into_iter().map(|(title, text)| format!("  {FAINT}{title:10}{FAINT:#} {text}"));
     [heading].into_iter().chain(rows).collect()
+}
+
+fn describe_vault(cartridges: &[CopyReport]) -> Vec<String> {
+    let state =
+        |copy: &CopyReport| if copy.in_transit { "on its way" } else { copy.vault.map_or("only here", Vaulted::words) };
+    let mut sorted: Vec<&CopyReport> = cartridges.iter().collect();
+    sorted.sort_by_key(|copy| state(copy));
+    let row = |line: &[&CopyReport]| {
+        format!(
+            "  {FAINT}{:28}{FAINT:#} {}",
+            state(line[0]),
+            line.iter().map(|copy| &*copy.barcode).collect::<Vec<_>>().join("  ")
+        )
+    };
+    let rows =
+        sorted.chunk_by(|one, next| state(one) == state(next)).flat_map(|run| run.chunks(SLOTS_PER_LINE)).map(row);
+    [format!("\n{NAME}vault{NAME:#}")].into_iter().chain(rows).collect()
 }
 
 fn describe_tape(drive: &DriveReport) -> String {

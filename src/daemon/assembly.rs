@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::archivist::Archivist;
 use super::config::{ChangerConfig, Config, DiskConfig, DriveConfig};
 use super::difference::Difference;
 use super::error::{Error, Result};
@@ -14,7 +15,7 @@ use crate::device::changer::{Changer, DataTransferElement, Geometry, MoveObserve
 use crate::device::disk::Disk;
 use crate::device::tape::{Drive, DriveContext, DriveMemory, Initiators, Journal};
 use crate::device::{Attentions, DeviceServer, Timer};
-use crate::media::{DiskImage, Location, Name, create_private_dir};
+use crate::media::{DiskImage, Location, Name, PlaceKind, create_private_dir};
 use crate::scsi::TargetPort;
 
 pub struct Assembly {
@@ -23,13 +24,20 @@ pub struct Assembly {
     /// Expires when some drive's write delay is over.
     pub timer: Arc<Timer>,
     pub home: Home,
+    pub archivist: Arc<Archivist>,
 }
 
 impl Assembly {
     pub fn new(home: &Home, config: &Arc<Config>) -> Result<Self> {
-        let (operator, (bus, timer)) = (Operator::new(home, config.clone())?, Default::default());
+        let (operator, bus, timer) = (Operator::new(home, config.clone())?, Arc::<Bus>::default(), Arc::default());
+        let archivist = Archivist::new(
+            config.vault.clone(),
+            operator.store.clone(),
+            operator.inventory.clone(),
+            bus.events.clone(),
+        );
         let (mut assembly, everything) =
-            (Self { bus, operator, timer, home: home.clone() }, Difference::between(None, config));
+            (Self { bus, operator, timer, home: home.clone(), archivist }, Difference::between(None, config));
         assembly.operator.devices = assembly.build(config, &everything)?;
         // Before there is anyone to tell of it: the power-on attention stands for the load too.
         assembly.load_drives()?;
@@ -71,6 +79,8 @@ impl Assembly {
             Initiator { iscsi_name: Some(host.initiator.clone()), ..initiator }
         });
         bus.add_initiators(vms.chain(hosts).filter(|one| initiators.arriving.contains(&one.name)).map(Arc::new));
+        self.archivist.config.lock().clone_from(&config.vault);
+        self.archivist.resume_exports();
         for (name, drive) in built.drives.iter().filter(|(name, _)| devices.arriving.contains(name)) {
             drive.lock().resume(Journal::open(&self.home.run_dir().join(format!("{name}.journal")), self.initiators()));
         }
@@ -100,8 +110,12 @@ impl Assembly {
     fn add_drive(&self, devices: &mut Devices, DriveConfig { unit, model, .. }: &DriveConfig) -> Result {
         let (name, identity, attentions) = (unit.name.clone(), unit.identity.clone(), Arc::<Attentions>::default());
         let (timer, store) = (self.timer.clone(), self.operator.store.clone());
-        let context = DriveContext { name, identity, attentions: attentions.clone(), timer, store };
-        let drive = Arc::new(Mutex::new(Drive::new(model, context, DriveMemory::load(self.home.state(), &unit.name)?)));
+        let memory = DriveMemory::load(self.home.state(), &unit.name)?;
+        let drive = Arc::new_cyclic(|drive| {
+            let recall = self.archivist.recall_for(&name, drive.clone());
+            let context = DriveContext { name, identity, attentions: attentions.clone(), timer, store, recall };
+            Mutex::new(Drive::new(model, context, memory))
+        });
         devices.drives.insert(unit.name.clone(), drive.clone());
         self.add_unit(devices, unit, DeviceServer::Drive(drive), attentions)
     }
@@ -147,10 +161,14 @@ impl Assembly {
 
     fn move_observer(&self, changer: &Name) -> MoveObserver {
         let (initiators, events, changer) = (self.initiators(), self.bus.events.clone(), changer.clone());
+        let archivist = self.archivist.clone();
         Box::new(move |mover, barcode, from, to| {
             let text = format!("moved {barcode} from {from} to {to}");
             let event = Event::new(EventKind::Media, initiators().get(&mover), Some(&changer), text);
             events.publish(Event { emptied: from.as_drive().cloned(), ..event });
+            if to.kind == PlaceKind::MailSlot {
+                archivist.export(barcode);
+            }
         })
     }
 }

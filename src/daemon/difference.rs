@@ -69,7 +69,12 @@ impl Difference {
             if let Some(how) = operator.devices.units[name].usage() {
                 return in_use(name, how);
             }
-            if operator.devices.drives.get(name).is_some_and(|drive| drive.lock().is_loaded())
+            if operator
+                .devices
+                .drives
+                .get(name)
+                .map(|drive| drive.lock())
+                .is_some_and(|drive| drive.is_loaded() || drive.is_waiting())
                 && let Some(barcode) = operator.inventory.lock().content(&Place::drive(name))
             {
                 return in_use(name, loaded(barcode));

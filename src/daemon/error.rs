@@ -17,6 +17,10 @@ pub enum Error {
     #[error(transparent)]
     Load(#[from] LoadError),
     #[error(transparent)]
+    Vault(#[from] crate::vault::Error),
+    #[error("the configuration has no [vault]")]
+    NoVault,
+    #[error(transparent)]
     Unknown(#[from] Unknown),
     #[error("{}:{line}: {message} (the line: {quote})", path.display())]
     Config { path: PathBuf, line: usize, message: String, quote: String },

@@ -1,5 +1,6 @@
 //! The daemon: its configuration, its directory, its sockets and its life as a process.
 
+mod archivist;
 mod assembly;
 pub mod config;
 pub mod control;
@@ -23,6 +24,8 @@ mod suggestion;
 mod survey;
 mod transports;
 
+pub use archivist::CopyReport;
+pub use error::Error;
 pub use home::Home;
 pub use operator::{OperatorAction, check_deletable};
 pub use presets::Preset;

@@ -17,6 +17,8 @@ pub enum Error {
     Exists(Name),
     #[error("cartridge {0} is in use, locked by a drive or another command; unload it first")]
     Locked(Name),
+    #[error("cartridge {0} is only in the vault; bring it back with `vhost-tape vault get {0}`")]
+    Evicted(Name),
     #[error("cartridge {0} was written to while it was read; try again")]
     Changed(Name),
     #[error("{} has format version {version}, which is newer than this release reads; upgrade vhost-tape", path.display())]

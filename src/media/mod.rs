@@ -22,6 +22,7 @@ pub mod mhvtl;
 mod name;
 mod partition;
 mod random;
+mod receipt;
 mod saved;
 mod signatures;
 #[cfg(any(test, fuzzing))]
@@ -30,6 +31,7 @@ pub mod simulation;
 mod store;
 #[cfg(test)]
 pub mod tests;
+mod transit;
 mod verify;
 mod writeback;
 
@@ -49,6 +51,8 @@ pub use label::{Attribute, Label, MAX_CAPACITY};
 pub use name::Name;
 pub use partition::{Object, Partition, Position, Record};
 pub use random::random;
+pub use receipt::{Receipt, Summary, Vaulted, Version};
 pub use saved::{Document, Saved};
 pub use store::CartridgeStore;
+pub use transit::Transit;
 pub use verify::Finding;

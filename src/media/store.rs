@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::cartridge::{Cartridge, LABEL};
 use super::directory::{Directory, HostDirectory, ReadOnly, try_lock};
 use super::error::{Error, PathContext, Result};
-use super::label::Label;
+use super::label::{Label, PartitionLabel};
 use super::name::Name;
-use super::partition::{Partition, Position};
+use super::partition::{Commit, Partition};
+use super::receipt::{RECEIPT, Receipt, Summary, Vaulted};
 use super::saved::Saved;
 
 pub struct CartridgeStore(pub PathBuf);
@@ -48,15 +49,36 @@ impl CartridgeStore {
         Ok(Saved::<Label>::load(self.directory(barcode), LABEL)?.clone())
     }
 
-    /// Each partition's durable end of data, read without a lock.
-    pub fn ends(&self, barcode: &Name, label: &Label) -> Result<Vec<Position>> {
-        let directory = self.directory(barcode);
-        (label.partitions.iter().enumerate())
-            .map(|(number, partition)| match partition.salt {
-                Some(salt) => Partition::peek_end(&*directory, number, salt),
-                None => Ok(Position::default()),
-            })
-            .collect()
+    /// As of the last flush, read without a lock.
+    pub fn summary(&self, barcode: &Name) -> Result<Summary> {
+        let (label, directory, receipt) = (self.label(barcode)?, self.directory(barcode), self.receipt(barcode)?);
+        let peek = |(number, partition): (usize, &PartitionLabel)| {
+            partition.salt.map_or(Ok(Commit::default()), |salt| Partition::peek(&*directory, number, salt))
+        };
+        match receipt.version.as_ref().filter(|_| receipt.evicted) {
+            Some(version) => Ok(version.summary.clone()),
+            None => {
+                Ok(Summary { commits: label.partitions.iter().enumerate().map(peek).collect::<Result<_>>()?, label })
+            }
+        }
+    }
+
+    pub fn receipt(&self, barcode: &Name) -> Result<Saved<Receipt>> {
+        Saved::load_or_default(self.directory(barcode), RECEIPT)
+    }
+
+    pub fn vaulted(&self, barcode: &Name) -> Result<Option<Vaulted>> {
+        let receipt = self.receipt(barcode)?;
+        Ok(match &receipt.version {
+            None => None,
+            Some(_) if receipt.evicted => Some(Vaulted::Only),
+            Some(version) if self.summary(barcode)?.is_unchanged_since(&version.summary) => Some(Vaulted::Current),
+            Some(_) => Some(Vaulted::Stale),
+        })
+    }
+
+    fn expect_present(&self, barcode: &Name) -> Result {
+        if self.receipt(barcode)?.evicted { Err(Error::Evicted(barcode.clone())) } else { Ok(()) }
     }
 
     /// Opens a cartridge and locks it against every other user, or if it is read-only, against writers.
@@ -64,13 +86,12 @@ impl CartridgeStore {
         // A cartridge that this release cannot read is not even given a lock file.
         self.label(barcode)?;
         let directory = self.directory(barcode);
-        match directory.is_writable() {
-            true => Cartridge::open(directory.clone(), Some(lock(&directory.0, barcode)?)),
-            false => Cartridge::open(
-                Arc::new(ReadOnly(HostDirectory(directory.0.clone()))),
-                lock_shared(&directory.0, barcode)?,
-            ),
-        }
+        let (directory, lock): (Arc<dyn Directory>, _) = match directory.is_writable() {
+            true => (directory.clone(), Some(lock(&directory.0, barcode)?)),
+            false => (Arc::new(ReadOnly(HostDirectory(directory.0.clone()))), lock_shared(&directory.0, barcode)?),
+        };
+        self.expect_present(barcode)?;
+        Cartridge::open(directory, lock)
     }
 
     /// Fails if a drive or a command has the cartridge open.
@@ -89,6 +110,7 @@ impl CartridgeStore {
         read: impl FnOnce(&mut Cartridge) -> std::result::Result<T, E>,
     ) -> std::result::Result<T, E> {
         self.label(barcode)?;
+        self.expect_present(barcode)?;
         let open = || Cartridge::open(Arc::new(ReadOnly(HostDirectory(self.0.join(&**barcode)))), None);
         let mut cartridge = open()?;
         let (commits, outcome) = (cartridge.commits(), read(&mut cartridge));

@@ -46,6 +46,7 @@ codes! {
     CLEANING_REQUIRED = 0x0 / 0x82 / 0x82, "drive requires cleaning";
     FAILURE_PREDICTED = 0x1 / 0x5D / 0x00, "failure prediction threshold exceeded";
     FAILURE_PREDICTED_FALSELY = 0x1 / 0x5D / 0xFF, "failure prediction threshold exceeded (false)";
+    BECOMING_READY = 0x2 / 0x04 / 0x01, "logical unit is in process of becoming ready";
     NOT_STARTED = 0x2 / 0x04 / 0x02, "not ready, initializing command required";
     CLEANING = 0x2 / 0x30 / 0x03, "cleaning cartridge installed";
     CLEANING_FAILED = 0x2 / 0x30 / 0x07, "cleaning failure";

@@ -33,4 +33,5 @@ mod tape;
 mod task_management;
 mod trace;
 mod transport;
+mod vault;
 mod waiting;

@@ -5,16 +5,20 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use serde::Deserialize;
+
 use crate::bus::{Policy, UnitSettings};
 use crate::device::changer::Geometry;
 use crate::device::models::{DiskModel, DriveModel};
 use crate::media::{Name, Place};
 use crate::scsi::{InitiatorId, TargetPort};
+use crate::vault;
 
 pub struct Config {
     pub cartridge_dir: PathBuf,
     pub vms: Vec<VmConfig>,
     pub iscsi: Option<IscsiConfig>,
+    pub vault: Option<VaultConfig>,
     pub drives: Vec<DriveConfig>,
     pub changers: Vec<ChangerConfig>,
     pub disks: Vec<DiskConfig>,
@@ -56,6 +60,22 @@ pub struct HostConfig {
 pub struct ChapConfig {
     pub user: String,
     pub secret_file: PathBuf,
+}
+
+#[derive(Clone)]
+pub struct VaultConfig {
+    pub settings: vault::Settings,
+    pub on_export: OnExport,
+}
+
+/// What becomes of a cartridge that a guest moves to a mail slot.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum OnExport {
+    #[default]
+    Nothing,
+    Put,
+    Evict,
 }
 
 pub struct DriveConfig {

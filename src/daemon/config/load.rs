@@ -6,7 +6,7 @@ use std::io::ErrorKind;
 use super::checked::{ChangerConfig, Config};
 use super::error::SpanError;
 use super::initiators::{Ids, assign_ids};
-use super::{devices, hosts, tables, text, vms};
+use super::{devices, hosts, tables, text, vault, vms};
 use crate::daemon::error::{Error, Result};
 use crate::daemon::home::Home;
 use crate::media::{CartridgeStore, PathContext};
@@ -61,6 +61,7 @@ impl Config {
             cartridge_dir: file.cartridge_dir.map_or_else(|| home.default_cartridge_dir(), |dir| home.resolve(&dir)),
             vms,
             iscsi,
+            vault: file.vault.as_ref().map(|table| vault::check(table, home)).transpose()?,
             changers,
             disks: file.disk.iter().map(|table| checker.disk(table)).collect::<std::result::Result<_, _>>()?,
             drives,

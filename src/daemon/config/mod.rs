@@ -9,9 +9,12 @@ mod load;
 mod size;
 mod tables;
 mod text;
+mod vault;
 mod vms;
 
-pub use checked::{ChangerConfig, ChapConfig, Config, DiskConfig, DriveConfig, HostConfig, IscsiConfig};
+pub use checked::{
+    ChangerConfig, ChapConfig, Config, DiskConfig, DriveConfig, HostConfig, IscsiConfig, OnExport, VaultConfig,
+};
 pub use load::cartridge_store;
 pub use size::{InvalidSize, parse_size};
 pub use text::decode;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::checked::OnExport;
 use crate::bus::Policy;
 use crate::media::Name;
 
@@ -16,6 +17,7 @@ pub struct File {
     pub vm: Vec<Vm>,
     pub iscsi: Option<Spanned<Iscsi>>,
     pub host: Vec<Host>,
+    pub vault: Option<Vault>,
     pub drive: Vec<Drive>,
     pub changer: Vec<Changer>,
     pub disk: Vec<Disk>,
@@ -53,6 +55,18 @@ pub struct Host {
     pub chap_secret_file: Option<Spanned<PathBuf>>,
     pub target_chap_user: Option<Spanned<String>>,
     pub target_chap_secret_file: Option<Spanned<PathBuf>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Vault {
+    pub url: Spanned<String>,
+    pub endpoint: Option<Spanned<String>>,
+    pub region: Option<Spanned<String>>,
+    pub ca_file: Option<PathBuf>,
+    pub timeout: Option<Spanned<String>>,
+    #[serde(default)]
+    pub on_export: OnExport,
 }
 
 /// The keys that every device has.

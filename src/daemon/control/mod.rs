@@ -8,5 +8,5 @@ mod server;
 mod streams;
 
 pub use client::{Recording, ask, follow, send_operator};
-pub use protocol::Request;
+pub use protocol::{Request, Status};
 pub use server::Server;

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::bus::{Fault, Filter};
+use crate::bus::{BusReport, Fault, Filter};
+use crate::daemon::archivist::CopyReport;
 use crate::daemon::operator::OperatorAction;
 use crate::media::Name;
 
@@ -26,6 +27,15 @@ pub enum Request {
     ListFaults,
     ClearFaults,
     Operator(OperatorAction),
+}
+
+/// The answer to `Status`.
+#[derive(Serialize, Deserialize)]
+pub struct Status {
+    #[serde(flatten)]
+    pub bus: BusReport,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cartridges: Option<Vec<CopyReport>>,
 }
 
 pub fn send(to: &mut impl Write, message: &impl Serialize) -> io::Result<()> {

@@ -9,9 +9,10 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::protocol::{Request, send};
+use super::protocol::{Request, Status, send};
 use super::{faults, streams};
 use crate::bus::{Bus, Filter, Initiator, LogicalUnit, Topology};
+use crate::daemon::archivist::Archivist;
 use crate::daemon::error::{Error, Result};
 use crate::daemon::process;
 use crate::daemon::running::Running;
@@ -26,12 +27,14 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Server {
     bus: Arc<Bus>,
+    archivist: Arc<Archivist>,
     running: Arc<Mutex<Running>>,
 }
 
 impl Server {
     pub fn new(bus: Arc<Bus>, running: Arc<Mutex<Running>>) -> Arc<Self> {
-        Arc::new(Self { bus, running })
+        let archivist = running.lock().assembly.archivist.clone();
+        Arc::new(Self { bus, archivist, running })
     }
 
     /// Each request gets a thread, so that a reset never waits behind another request.
@@ -64,7 +67,7 @@ impl Server {
     fn answer(&self, request: Request, stream: &UnixStream) -> Result<Value> {
         let (bus, topology) = (&self.bus, &*self.bus.topology());
         match request {
-            Request::Status => return Ok(json!(bus.report())),
+            Request::Status => return Ok(json!(Status { bus: bus.report(), cartridges: self.archivist.report() })),
             Request::Trace(filter) => self.check(&filter)?,
             Request::Record => {}
             Request::WaitFenced { vm, device, timeout } => {

@@ -2,7 +2,7 @@
 
 use super::drive::Drive;
 use crate::device::self_test::{TestResult, expect_default_test, report_self_test};
-use crate::media::Cartridge;
+use crate::media::{Cartridge, Summary};
 use crate::scsi::spc::{BufferDescriptor, ReadBuffer, SendDiagnostic};
 use crate::scsi::{Command, Failure, Layout, Result};
 
@@ -19,8 +19,8 @@ impl Drive {
         let Some(barcode) = &self.barcode else {
             return Ok(store.barcodes().map(drop)?);
         };
-        let label = store.label(barcode)?;
-        let ends = store.ends(barcode, &label)?;
+        let Summary { label, commits } = store.summary(barcode)?;
+        let ends = commits.iter().map(|commit| commit.end);
         let agrees = |open: &Cartridge| *open.label == label && open.partitions.iter().map(|p| p.end()).eq(ends);
         match self.volume.as_ref().is_none_or(|volume| agrees(&volume.cartridge)) {
             true => Ok(()),

@@ -29,7 +29,11 @@ pub struct DriveContext {
     /// For the write delay.
     pub timer: Arc<Timer>,
     pub store: Arc<CartridgeStore>,
+    pub recall: Recall,
 }
+
+/// Is told which cartridge the drive waits for, if any. `Drive::end_wait` is the answer.
+pub type Recall = Box<dyn Fn(Option<&Name>) + Send>;
 
 pub struct Drive {
     pub(super) model: &'static DriveModel,
@@ -37,6 +41,8 @@ pub struct Drive {
     /// The cartridge that is loaded, or that sits unloaded in the drive's mouth.
     pub(super) barcode: Option<Name>,
     pub(super) volume: Option<Volume>,
+    /// What commands get while there is no volume.
+    pub(super) unreadiness: Sense,
     /// Set while the cartridge in the mouth is a cleaning cartridge.
     pub(super) cleaning: Option<Cleaning>,
     pub(super) settings: Settings,
@@ -67,6 +73,7 @@ impl Drive {
             context,
             barcode: None,
             volume: None,
+            unreadiness: Sense::NO_MEDIUM,
             cleaning: None,
             settings: Settings::default(),
             nexus_settings: BTreeMap::new(),
@@ -89,6 +96,11 @@ impl Drive {
         self.volume.is_some()
     }
 
+    /// Its cartridge is on its way from a vault.
+    pub fn is_waiting(&self) -> bool {
+        self.unreadiness == Sense::BECOMING_READY
+    }
+
     pub(super) fn volume(&mut self) -> Result<&mut Volume> {
         let volume = self.seated_volume()?;
         if volume.is_held { Err(Sense::ONLY_MAM_ACCESSIBLE.into()) } else { Ok(volume) }
@@ -96,7 +108,7 @@ impl Drive {
 
     /// For the commands that need only the cartridge's memory.
     pub(super) fn seated_volume(&mut self) -> Result<&mut Volume> {
-        self.volume.as_mut().ok_or(Sense::NO_MEDIUM.into())
+        self.volume.as_mut().ok_or(self.unreadiness.into())
     }
 
     pub(super) fn save_statistics(&mut self) {

@@ -20,6 +20,13 @@ pub enum LoadError {
     Media(#[from] media::Error),
 }
 
+/// A cartridge as it comes into a drive.
+pub enum Arrival {
+    Open(Box<Cartridge>),
+    /// Its records are in a vault, or on their way there.
+    Awaited,
+}
+
 impl DriveModel {
     pub fn check_fit(&self, barcode: &Name, label: &Label) -> std::result::Result<(), LoadError> {
         let model = self.profile.name;
@@ -41,13 +48,17 @@ impl Drive {
         self.model.check_fit(barcode, &self.context.store.label(barcode)?)
     }
 
-    pub fn open(&self, barcode: &Name) -> std::result::Result<Cartridge, LoadError> {
+    pub fn open(&self, barcode: &Name) -> std::result::Result<Arrival, LoadError> {
         self.check_fit(barcode)?;
-        Ok(self.context.store.open(barcode)?)
+        match self.context.store.open(barcode) {
+            Err(media::Error::Evicted(_)) => Ok(Arrival::Awaited),
+            Err(media::Error::Locked(_)) if self.context.store.is_in_transit(barcode) => Ok(Arrival::Awaited),
+            opened => Ok(Arrival::Open(Box::new(opened?))),
+        }
     }
 
     /// Does the part of loading that can fail. A cartridge that `is_open` elsewhere is only checked.
-    pub fn prepare_loading(&mut self, barcode: &Name, is_open: bool) -> Result<Option<Cartridge>> {
+    pub fn prepare_loading(&mut self, barcode: &Name, is_open: bool) -> Result<Option<Arrival>> {
         let prepared = match is_open {
             true => self.check_fit(barcode).map(|()| None),
             false => self.open(barcode).map(Some),
@@ -65,7 +76,39 @@ impl Drive {
         })
     }
 
-    pub fn load(&mut self, barcode: Name, mut cartridge: Cartridge) {
+    pub fn load(&mut self, barcode: Name, arrival: Arrival) {
+        match arrival {
+            Arrival::Open(cartridge) => self.thread(barcode, *cartridge),
+            Arrival::Awaited => {
+                (self.context.recall)(Some(&barcode));
+                (self.barcode, self.unreadiness) = (Some(barcode), Sense::BECOMING_READY);
+            }
+        }
+    }
+
+    /// A recall has ended. After a failure the cartridge stays in the drive's mouth, and LOAD tries again.
+    pub fn end_wait(&mut self, barcode: &Name, has_arrived: bool) {
+        if !self.is_waiting() || self.barcode.as_ref() != Some(barcode) {
+            return;
+        }
+        self.stop_waiting();
+        match has_arrived.then(|| self.prepare_loading(barcode, false)) {
+            Some(Ok(Some(arrival))) => self.load(barcode.clone(), arrival),
+            _ => {
+                self.alerts.raise(Alerts::LOADING_FAILURE);
+                self.unreadiness = Sense::LOAD_FAILED;
+            }
+        }
+    }
+
+    fn stop_waiting(&mut self) {
+        if std::mem::replace(&mut self.unreadiness, Sense::NO_MEDIUM) == Sense::BECOMING_READY {
+            (self.context.recall)(None);
+        }
+    }
+
+    fn thread(&mut self, barcode: Name, mut cartridge: Cartridge) {
+        self.stop_waiting();
         // A full disk must not stand in the way of a restore.
         let Identity { vendor, serial, .. } = &self.context.identity;
         _ = cartridge.label.update(|label| {
@@ -116,12 +159,13 @@ impl Drive {
     }
 
     /// Empties the drive. Returns the cartridge if it was loaded.
-    pub fn eject(&mut self) -> Option<Cartridge> {
+    pub fn eject(&mut self) -> Option<Arrival> {
         (self.barcode, self.cleaning) = (None, None);
-        self.unload()
+        self.unload().map(Box::new).map(Arrival::Open)
     }
 
     fn unload(&mut self) -> Option<Cartridge> {
+        self.stop_waiting();
         let mut cartridge = self.volume.take()?.cartridge;
         self.counters.fold_into(&mut cartridge);
         self.save_statistics();

@@ -36,7 +36,7 @@ mod write;
 
 pub use activity::Motion;
 pub use clock::Clock;
-pub use drive::{Drive, DriveContext};
+pub use drive::{Drive, DriveContext, Recall};
 pub use encryption::KeyEvent;
 pub use journal::{Initiators, Journal};
 pub use loading::LoadError;

@@ -141,7 +141,7 @@ impl Drive {
     }
 
     fn append(&mut self, item: Item) -> Result {
-        let volume = self.volume.as_mut().ok_or(Sense::NO_MEDIUM)?;
+        let volume = self.volume.as_mut().ok_or(self.unreadiness)?;
         let block = (item == Item::Block).then_some(&mut self.block);
         let footprint = block.as_ref().map_or(RECORD_HEADER as u64, |block| block.footprint());
         if volume.at.offset + footprint > volume.capacity(volume.partition) {

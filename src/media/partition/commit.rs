@@ -5,6 +5,7 @@
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
@@ -18,9 +19,10 @@ const VERSION: u32 = 1;
 const SLOTS: [u64; 2] = [0, 4096];
 pub const RECORDS_START: u64 = 8192;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Commit {
     pub sequence: u64,
+    #[serde(flatten)]
     pub end: Position,
 }
 

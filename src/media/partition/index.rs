@@ -8,7 +8,7 @@ use crate::media::checksum::placed_checksum;
 use crate::media::directory::StoredFile;
 use crate::media::error::Result;
 
-const ENTRY: u64 = size_of::<Entry>() as u64;
+pub const ENTRY: u64 = size_of::<Entry>() as u64;
 const BATCH: usize = 1024;
 
 #[derive(FromBytes, IntoBytes, Immutable, PartialEq)]

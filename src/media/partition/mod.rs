@@ -12,7 +12,9 @@ mod scan;
 mod state;
 mod write;
 
+pub use commit::{Commit, RECORDS_START};
 pub use data_file::file_names;
+pub use index::ENTRY;
 pub use position::Position;
 pub use read::{Object, Record};
 pub use state::Partition;

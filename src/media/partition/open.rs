@@ -8,7 +8,6 @@ use std::sync::Arc;
 use super::commit::{Commit, RECORDS_START};
 use super::data_file::{DataFile, file_names};
 use super::index::Index;
-use super::position::Position;
 use super::scan::guess_end;
 use super::state::Partition;
 use crate::media::buffer::Buffer;
@@ -42,10 +41,18 @@ impl Partition {
         data.sync()
     }
 
-    /// The end of data as of the last commit. It needs no lock and changes nothing.
-    pub fn peek_end(directory: &dyn Directory, number: usize, salt: u32) -> Result<Position> {
+    /// Gives records that were brought from elsewhere their commit.
+    pub fn adopt(directory: &dyn Directory, number: usize, salt: u32, commit: Commit) -> Result {
+        let data = DataFile::open(directory, number, salt, Open::Write)?;
+        data.file.write(0, &[0; RECORDS_START as usize])?;
+        commit.write(&*data.file, salt, &mut 0)?;
+        data.file.sync()
+    }
+
+    /// The last commit. It needs no lock and changes nothing.
+    pub fn peek(directory: &dyn Directory, number: usize, salt: u32) -> Result<Commit> {
         let data = DataFile::open(directory, number, salt, Open::Read)?;
-        data.slots()?.latest().map_or_else(|| guess_end(&data), |commit| Ok(commit.end))
+        data.slots()?.latest().map_or_else(|| Ok(Commit { sequence: 0, end: guess_end(&data)? }), Ok)
     }
 
     pub fn open(directory: &dyn Directory, number: usize, salt: u32) -> Result<Self> {

@@ -1,10 +1,12 @@
 //! Places on a tape.
 
+use serde::{Deserialize, Serialize};
+
 use crate::media::block::RECORD_HEADER;
 use crate::media::label::MAX_CAPACITY;
 
 /// A place between two objects, by what lies before it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
     /// Blocks and filemarks together.
     pub object: u64,
@@ -22,7 +24,7 @@ impl Position {
         filemarks.is_some() && filemarks <= objects && objects <= room
     }
 
-    pub(super) fn is_possible(self) -> bool {
+    pub fn is_possible(self) -> bool {
         self.offset <= MAX_CAPACITY && Self::default().leads_to(self)
     }
 }

@@ -9,7 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Options, Vm, wait_until};
+use super::{Options, Store, Vm, wait_until};
 
 pub struct Daemon {
     root: TempDir,
@@ -72,6 +72,7 @@ impl Daemon {
         let mut command = Command::new(env!("CARGO_BIN_EXE_vhost-tape"));
         command.arg("--dir").arg(self.dir());
         command.args(line.split_whitespace()).stdin(Stdio::null());
+        Store::give_keys(&mut command);
         command
     }
 

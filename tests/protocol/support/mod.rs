@@ -21,6 +21,7 @@ mod reply;
 mod request;
 mod ring;
 mod stall;
+mod store;
 mod vm;
 
 use std::thread;
@@ -40,6 +41,7 @@ pub use reply::{Reply, response};
 pub use request::{Request, cdb, tmf};
 pub use ring::{Descriptor, Ring};
 pub use stall::Stall;
+pub use store::{ACCESS_KEY, SECRET_KEY, Store};
 pub use vm::{Pending, Vm};
 
 /// Whatever takes this long has hung.

@@ -1,0 +1,115 @@
+//! What a cartridge remembers of its copy in a vault.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::label::{History, Label, PartitionLabel};
+use super::partition::{Commit, ENTRY, RECORDS_START, file_names};
+use super::saved::Document;
+
+pub(super) const RECEIPT: &str = "vault";
+
+/// All of a cartridge but its records.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub label: Label,
+    /// By partition.
+    pub commits: Vec<Commit>,
+}
+
+impl Summary {
+    pub fn is_sound(&self) -> bool {
+        let fits = |(commit, partition): (&Commit, &PartitionLabel)| {
+            commit.end.is_possible() && (partition.salt.is_some() || commit.end.offset == 0)
+        };
+        self.label.is_sound()
+            && self.commits.len() == self.label.partitions.len()
+            && self.commits.iter().zip(&self.label.partitions).all(fits)
+    }
+
+    pub fn used(&self) -> u64 {
+        self.commits.iter().map(|commit| commit.end.offset).sum()
+    }
+
+    /// No host has put anything on it.
+    pub fn is_blank(&self) -> bool {
+        self.used() == 0 && self.label.partitions.iter().all(|partition| partition.attributes.is_empty())
+    }
+
+    /// Whether nothing was written between two summaries of one copy. Loads and reads do not count.
+    pub fn is_unchanged_since(&self, earlier: &Self) -> bool {
+        let content = |Self { label, commits }: &Self| {
+            let (loads, bytes_written, bytes_read, history) = (0, 0, 0, History::default());
+            (Label { loads, bytes_written, bytes_read, history, ..label.clone() }, commits.clone())
+        };
+        content(self) == content(earlier)
+    }
+
+    /// The files that hold its records, each with the bytes that count. They only ever grow, until an overwrite.
+    pub fn streams(&self) -> Vec<(String, Range<u64>)> {
+        let of_partition = |(number, Commit { end, .. }): (usize, &Commit)| {
+            let [data, index] = file_names(number);
+            [(data, RECORDS_START..RECORDS_START + end.offset), (index, 0..end.object * ENTRY)]
+        };
+        self.commits.iter().enumerate().flat_map(of_partition).collect()
+    }
+}
+
+/// One state of a cartridge that was put into a vault.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Version {
+    pub id: String,
+    /// The ID of the first version, from which each later one was made in turn.
+    pub lineage: String,
+    /// Counts from 1.
+    pub number: u64,
+    pub time: jiff::Timestamp,
+    pub summary: Summary,
+}
+
+impl Version {
+    /// It is that version, or was made from it.
+    pub fn follows(&self, other: &Self) -> bool {
+        self.id == other.id || self.lineage == other.lineage && self.number > other.number
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Receipt {
+    /// What this copy was last put as, or got from.
+    pub version: Option<Version>,
+    /// What was about to be put. A crash can leave it open whether it was.
+    pub pending: Option<Version>,
+    /// Only the label is here.
+    pub evicted: bool,
+}
+
+impl Document for Receipt {
+    const KIND: &'static str = "vault";
+
+    fn is_sound(&self) -> bool {
+        self.version.as_ref().map_or(!self.evicted, |version| version.summary.is_sound())
+    }
+}
+
+/// What a vault has of a cartridge, as far as is known without asking it. The names are the documented JSON.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Vaulted {
+    Current,
+    /// The cartridge has changed since.
+    Stale,
+    /// It is evicted here.
+    Only,
+}
+
+impl Vaulted {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Current => "here and in the vault",
+            Self::Stale => "newer here than in the vault",
+            Self::Only => "only in the vault",
+        }
+    }
+}

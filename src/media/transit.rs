@@ -1,0 +1,122 @@
+//! A cartridge's files on their way to and from a vault.
+
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+
+use super::cartridge::Cartridge;
+use super::directory::{Directory, HostDirectory, create_private_dir, try_lock};
+use super::error::{Error, PathContext, Result};
+use super::label::MAX_PARTITIONS;
+use super::name::Name;
+use super::partition::{Partition, file_names};
+use super::receipt::{RECEIPT, Receipt, Version};
+use super::saved::Saved;
+use super::store::{CartridgeStore, lock};
+
+/// Holds a lock for each cartridge, and the downloads that are not whole yet.
+const TRANSIT: &str = ".vault";
+
+/// The right to put or get one cartridge, which one thread of one process has at a time.
+pub struct Transit<'a> {
+    pub store: &'a CartridgeStore,
+    pub barcode: &'a Name,
+    _lock: File,
+}
+
+impl CartridgeStore {
+    fn transit_lock(&self, barcode: &Name) -> PathBuf {
+        // No barcode starts with a dot.
+        self.0.join(TRANSIT).join(format!(".{barcode}"))
+    }
+
+    /// `None` means that someone else has it.
+    pub fn begin_transit<'a>(&'a self, barcode: &'a Name) -> Result<Option<Transit<'a>>> {
+        create_private_dir(&self.0.join(TRANSIT))?;
+        Ok(try_lock(&self.transit_lock(barcode))?.map(|_lock| Transit { store: self, barcode, _lock }))
+    }
+
+    pub fn is_in_transit(&self, barcode: &Name) -> bool {
+        File::open(self.transit_lock(barcode)).is_ok_and(|file| file.try_lock_shared().is_err())
+    }
+}
+
+impl Transit<'_> {
+    pub fn directory(&self) -> PathBuf {
+        self.store.0.join(&**self.barcode)
+    }
+
+    pub fn expect_writable(&self) -> Result {
+        if self.store.is_read_only(self.barcode) { Err(Error::ReadOnly(self.directory())) } else { Ok(()) }
+    }
+
+    /// Keeps only the label and the receipt. The caller has the cartridge open, or it is evicted already.
+    pub fn evict(&self) -> Result {
+        self.store.receipt(self.barcode)?.update(|receipt| receipt.evicted = true)?;
+        remove_partitions(&HostDirectory(self.directory()), 0)
+    }
+
+    /// Where a download gathers. What an interrupted one has left is still there.
+    pub fn draft(&self) -> Result<PathBuf> {
+        let path = self.store.0.join(TRANSIT).join(&**self.barcode);
+        create_private_dir(&path).map(|()| path)
+    }
+
+    /// Makes the draft, which has the records of `version`, the cartridge. If there is one, `may_replace` is asked under its lock.
+    pub fn install<E: From<Error>>(
+        &self,
+        version: &Version,
+        may_replace: impl FnOnce() -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let (draft, live) = (self.draft()?, self.directory());
+        self.complete(&Arc::new(HostDirectory(draft.clone())), version)?;
+        if live.exists() {
+            let _lock = lock(&live, self.barcode)?;
+            may_replace()?;
+            // Whoever has opened the old lock file must not find it free beside a new one.
+            _ = fs::hard_link(live.join("lock"), draft.join("lock"));
+            if renameat_with(CWD, &draft, CWD, &live, RenameFlags::EXCHANGE).is_err() {
+                self.move_in_by_file(version)?;
+            }
+        } else {
+            fs::rename(&draft, &live).at(&live)?;
+        }
+        HostDirectory(self.store.0.clone()).sync()?;
+        _ = fs::remove_dir_all(draft);
+        Ok(())
+    }
+
+    fn complete(&self, draft: &Arc<HostDirectory>, version: &Version) -> Result {
+        let (label, commits) = (&version.summary.label, &version.summary.commits);
+        remove_partitions(draft, commits.len())?;
+        for (number, (partition, commit)) in label.partitions.iter().zip(commits).enumerate() {
+            partition.salt.map(|salt| Partition::adopt(&**draft, number, salt, *commit)).transpose()?;
+        }
+        ["lock", RECEIPT].iter().for_each(|leftover| _ = draft.remove(leftover));
+        Cartridge::create(&**draft, label, true)?;
+        Saved::<Receipt>::load_or_default(draft.clone(), RECEIPT)?
+            .update(|receipt| receipt.version = Some(version.clone()))
+    }
+
+    /// For a file system that cannot swap directories. In between, the cartridge counts as evicted.
+    fn move_in_by_file(&self, version: &Version) -> Result {
+        let (draft, live) = (self.draft()?, HostDirectory(self.directory()));
+        let mut receipt = self.store.receipt(self.barcode)?;
+        receipt
+            .update(|receipt| *receipt = Receipt { version: Some(version.clone()), pending: None, evicted: true })?;
+        remove_partitions(&live, 0)?;
+        for name in version.summary.streams().into_iter().map(|(name, _)| name).chain(["label".to_owned()]) {
+            fs::rename(draft.join(&name), live.path(&name)).at(&live.path(&name))?;
+        }
+        live.sync()?;
+        receipt.update(|receipt| receipt.evicted = false)
+    }
+}
+
+fn remove_partitions(directory: &HostDirectory, first: usize) -> Result {
+    let removals = (first..MAX_PARTITIONS).flat_map(file_names).map(|name| directory.remove(&name));
+    removals.filter(|removal| !removal.as_ref().is_err_and(|error| error.is(ErrorKind::NotFound))).collect()
+}

@@ -1,0 +1,90 @@
+//! Deleting a cartridge, and reclaiming the chunks that no manifest names.
+//!
+//! Such a chunk may belong to a put that is under way. So the manifest's epoch is raised first. That put then
+//! fails to write its manifest and starts over, and no later one takes up a chunk of an earlier epoch.
+
+use std::collections::{BTreeSet, HashSet};
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use super::bucket::{Bucket, Object};
+use super::error::{Error, Result};
+use super::manifest::{CHUNKS, Chunk, Manifest, chunk_folder};
+use super::parallel::{self, Progress};
+use super::probe::Conditional;
+use crate::media::Name;
+
+/// Returns the bytes that were freed. The manifest stays, empty, to keep its epoch.
+pub fn delete(bucket: &Bucket, barcode: &Name, progress: &dyn Progress) -> Result<u64> {
+    let mut manifest = match Manifest::read(bucket, barcode) {
+        Err(Error::Damaged { .. }) => Manifest::blank_out(bucket, barcode)?,
+        Ok(Manifest { version: None, .. }) => return Err(Error::Missing(barcode.clone())),
+        manifest => manifest?,
+    };
+    (manifest.version, manifest.streams) = (None, Vec::new());
+    let unnamed = unnamed(bucket, &manifest)?;
+    manifest.epoch = unnamed.iter().map(|(epoch, _)| *epoch).fold(manifest.epoch, u64::max).saturating_add(1);
+    if !manifest.write(&Conditional::probe(bucket)?)? {
+        return Err(Error::Contended(barcode.clone()));
+    }
+    remove(bucket, &manifest, unnamed, progress)
+}
+
+/// A cartridge with a chunk that is younger than `patience` is taken to be on its way, and is not disturbed.
+/// Returns the bytes that were freed, and the cartridges that had to be left alone.
+pub fn collect(bucket: &Bucket, patience: Duration, progress: &dyn Progress) -> Result<(u64, Vec<Error>)> {
+    let (store, mut barcodes) = (Conditional::probe(bucket)?, BTreeSet::<Name>::new());
+    bucket.list(CHUNKS, |object| {
+        barcodes.extend(object.key.split_once('/').and_then(|(barcode, _)| barcode.parse().ok()))
+    })?;
+    let (mut freed, mut problems) = (0, Vec::new());
+    for barcode in barcodes {
+        match collect_one(&store, &barcode, patience, progress) {
+            Ok(bytes) => freed += bytes,
+            Err(problem @ (Error::Damaged { .. } | Error::NewerFormat { .. })) => problems.push(problem),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok((freed, problems))
+}
+
+fn collect_one(store: &Conditional, barcode: &Name, patience: Duration, progress: &dyn Progress) -> Result<u64> {
+    let mut manifest = Manifest::read(store.bucket, barcode)?;
+    let unnamed = unnamed(store.bucket, &manifest)?;
+    let latest = unnamed.iter().filter(|(epoch, _)| *epoch == manifest.epoch).map(|(_, object)| object.modified).max();
+    let has_waited =
+        |time: Timestamp| Duration::try_from(Timestamp::now().duration_since(time)).unwrap_or_default() >= patience;
+    if latest.is_some_and(has_waited) {
+        manifest.epoch += 1;
+        if !manifest.write(store)? {
+            return Ok(0);
+        }
+    }
+    remove(store.bucket, &manifest, unnamed, progress)
+}
+
+/// Each with its epoch.
+fn unnamed(bucket: &Bucket, manifest: &Manifest) -> Result<Vec<(u64, Object)>> {
+    let (named, mut unnamed): (HashSet<String>, _) = (manifest.chunks().map(Chunk::name).collect(), Vec::new());
+    bucket.list(&chunk_folder(&manifest.barcode), |object| {
+        unnamed
+            .extend(Chunk::epoch_of(&object.key).filter(|_| !named.contains(&object.key)).map(|epoch| (epoch, object)));
+    })?;
+    Ok(unnamed)
+}
+
+fn remove(
+    bucket: &Bucket,
+    manifest: &Manifest,
+    mut unnamed: Vec<(u64, Object)>,
+    progress: &dyn Progress,
+) -> Result<u64> {
+    unnamed.retain(|(epoch, _)| *epoch < manifest.epoch);
+    let (folder, bytes) = (chunk_folder(&manifest.barcode), unnamed.iter().map(|(_, object)| object.size).sum());
+    progress.expect(bytes);
+    parallel::map(&unnamed, |(_, object)| {
+        bucket.delete(&format!("{folder}{}", object.key)).map(|()| progress.advance(object.size))
+    })?;
+    Ok(bytes)
+}
