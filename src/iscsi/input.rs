@@ -4,7 +4,8 @@ use std::io;
 use std::ops::Range;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
-use std::time::Instant;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
@@ -16,11 +17,14 @@ use super::violation::{Result, Violation};
 
 /// A command with one of tar's blocks arrives in one read. Longer data passes the buffer by.
 const BUFFER: usize = 16 << 10;
+/// While PDUs follow each other within this time, looking for the next costs less than being woken for it.
+const POLL_WINDOW: Duration = Duration::from_micros(250);
 
 pub struct Input {
     socket: Arc<OwnedFd>,
     buffer: Box<[u8]>,
     unread: Range<usize>,
+    is_streaming: bool,
     pub digests: Digests,
     /// For the PDU that is being read.
     pub deadline: Instant,
@@ -28,12 +32,31 @@ pub struct Input {
 
 impl Input {
     pub fn new(socket: Arc<OwnedFd>, deadline: Instant) -> Self {
-        Self { socket, buffer: vec![0; BUFFER].into(), unread: 0..0, digests: Digests::default(), deadline }
+        Self {
+            socket,
+            buffer: vec![0; BUFFER].into(),
+            unread: 0..0,
+            is_streaming: false,
+            digests: Digests::default(),
+            deadline,
+        }
     }
 
     /// Returns whether a PDU has begun, or the connection has ended, by that time.
-    pub fn wait(&self, until: Instant) -> bool {
-        !self.unread.is_empty() || is_readable(&self.socket, until)
+    pub fn wait(&mut self, until: Instant) -> bool {
+        if !self.unread.is_empty() {
+            return true;
+        }
+        let start = Instant::now();
+        while self.is_streaming && start.elapsed() < POLL_WINDOW {
+            if is_readable(&self.socket, start) {
+                return true;
+            }
+            thread::yield_now();
+        }
+        let has_begun = is_readable(&self.socket, until);
+        self.is_streaming = has_begun && start.elapsed() < POLL_WINDOW;
+        has_begun
     }
 
     /// Its data must be read next. Additional header segments are dropped: no command of ours needs one.
