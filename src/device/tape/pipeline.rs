@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::encryption::Key;
+use super::packed::PackedRun;
 use crate::media::{Block, CORES, Job, MAX_OVERHEAD, MAX_SHARED, Work, room_for};
 
 /// A shorter block is encoded sooner than it is handed over.
@@ -52,6 +53,7 @@ pub struct Pipeline {
     jobs: VecDeque<(Job<Encode>, usize)>,
     bytes: usize,
     unused: Vec<Block>,
+    packed: PackedRun,
 }
 
 impl Pipeline {
@@ -68,9 +70,9 @@ impl Pipeline {
         (self.bytes + length + (self.jobs.len() + 1) * MAX_OVERHEAD) as u64
     }
 
-    /// It holds enough to keep every core busy.
+    /// It holds enough to keep every core busy, or has no work for them.
     pub fn is_full(&self) -> bool {
-        self.bytes >= MAX_BYTES || self.bytes >= *CORES << 20 && self.jobs.len() > 2 * *CORES
+        self.packed.is_long() || self.bytes >= MAX_BYTES || self.bytes >= *CORES << 20 && self.jobs.len() > 2 * *CORES
     }
 
     pub fn has_output(&self) -> bool {
@@ -88,7 +90,9 @@ impl Pipeline {
 
     pub fn push(&mut self, block: Block, encoding: Encoding) {
         let (length, job) = (block.payload().len(), Job::new(Encode { block, encoding, outcome: Ok(()) }));
-        job.share(if length < SHORT { length / 8 } else { length });
+        if !self.packed.is_long() {
+            job.share(if length < SHORT { length / 8 } else { length });
+        }
         self.jobs.push_back((job, length));
         self.bytes += length;
     }
@@ -99,6 +103,25 @@ impl Pipeline {
         let (job, length) = self.jobs.pop_front()?;
         self.bytes -= length;
         let Encode { block, outcome, .. } = job.finish();
+        self.packed.note(length, block.payload().len());
         Some((outcome.map(|()| block), length))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packed_blocks_pass_straight_through_until_one_shrinks() {
+        let (mut pipeline, mut rng) = (Pipeline::default(), fastrand::Rng::with_seed(1));
+        let mut pass = |is_random| {
+            let mut block = Block::default();
+            block.fill(4096).fill_with(|| if is_random { rng.u8(..) } else { 0 });
+            pipeline.push(block, Encoding { compresses: true, key: None });
+            (pipeline.is_full(), pipeline.pop().unwrap().0.unwrap().payload().len() < 4096)
+        };
+        (0..16).for_each(|_| assert_eq!(pass(true), (false, false)));
+        assert_eq!([pass(true), pass(false), pass(false)], [(true, false), (true, true), (false, true)]);
     }
 }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::encryption::{Key, decrypt};
+use super::packed::PackedRun;
 use crate::media::{Block, CORES, Job, MAX_OVERHEAD, MAX_SHARED, Partition, Position, Record, Work};
 use crate::scsi::{Command, Nexus, op};
 
@@ -42,6 +43,7 @@ pub struct ReadAhead {
     reader: Option<Nexus>,
     /// The READs in a row so far. No more blocks than that are fetched, in case the series ends.
     series: usize,
+    packed: PackedRun,
     /// For the objects in front of the head, in their order.
     jobs: VecDeque<Job<Fetch>>,
 }
@@ -70,8 +72,9 @@ impl ReadAhead {
             *block = fetch.block;
             fetch.fetched.filter(|_| fetch.record.at == at)
         });
-        if fetched.is_none() {
-            (self.reader, self.jobs) = Default::default();
+        match &fetched {
+            Some(fetched) => self.packed.note(block.payload().len(), fetched.stored_length),
+            None => (self.reader, self.jobs) = Default::default(),
         }
         fetched
     }
@@ -79,7 +82,7 @@ impl ReadAhead {
     /// Starts on what follows `at`, expecting blocks like `last`, whose buffer it takes over.
     pub fn fill(&mut self, records: &Partition, at: Position, last: &mut Block, key: Option<&Arc<Key>>) {
         let length = last.payload().len();
-        let is_shared = (MIN_SHARED..=MAX_SHARED).contains(&length);
+        let is_shared = (MIN_SHARED..=MAX_SHARED).contains(&length) && !self.packed.is_long();
         let depth = if is_shared { self.series.min(4 * *CORES).min(MAX_BYTES / length) } else { 1 };
         let limit = if is_shared { 2 * length + MAX_OVERHEAD } else { usize::MAX };
         for ahead in self.jobs.len()..depth {
