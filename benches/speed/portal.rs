@@ -6,6 +6,7 @@ use crate::iscsi_drive::IscsiDrive;
 use crate::recorder::{LARGE, Recorder, SMALL};
 use crate::report::Target::AtLeast;
 use crate::report::{Report, rounds};
+use crate::streams::{LARGE_BLOCKS, ROUNDS, SMALL_BLOCKS};
 use crate::support::*;
 use crate::tgt::Tgt;
 
@@ -20,14 +21,14 @@ fn stream(pool: &[u8], size: usize, blocks: usize) -> [f64; 2] {
 }
 
 pub fn streams(report: &mut Report) {
-    for (data, pool, size, total, lead) in [
-        ("real files", &REAL_FILES, LARGE, 1 << 30, 1.0),
-        ("real files", &REAL_FILES, SMALL, 128 << 20, 1.0),
-        ("random bytes", &RANDOM, LARGE, 1 << 30, 1.5),
-        ("random bytes", &RANDOM, SMALL, 128 << 20, 1.0),
+    for (data, pool, size, blocks, lead) in [
+        ("real files", &REAL_FILES, LARGE, LARGE_BLOCKS, 1.0),
+        ("real files", &REAL_FILES, SMALL, SMALL_BLOCKS, 1.0),
+        ("random bytes", &RANDOM, LARGE, LARGE_BLOCKS, 1.5),
+        ("random bytes", &RANDOM, SMALL, SMALL_BLOCKS, 1.0),
     ] {
-        let [write, read, tgt_write, tgt_read] = rounds(5, || {
-            let both = [stream(pool, size, total / size), Tgt::start().attach(pool).stream(pool, size, total / size)];
+        let [write, read, tgt_write, tgt_read] = rounds(ROUNDS, || {
+            let both = [stream(pool, size, blocks), Tgt::start().attach(pool).stream(pool, size, blocks)];
             both.as_flattened().try_into().unwrap()
         });
         report.heading(&format!("Over iSCSI, {data}, {} KiB blocks", size >> 10));

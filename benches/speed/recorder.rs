@@ -46,8 +46,16 @@ pub trait Recorder {
     }
 
     fn stream(&mut self, pool: &[u8], size: usize, blocks: usize) -> [f64; 2] {
+        warm_free_memory(size * blocks);
         [self.write_file(size, blocks), self.read_file(pool, size, blocks)]
     }
+}
+
+/// A VM may hand free memory back to its host, and then fills its page cache at a fraction of the speed.
+/// Without this, that hits whoever's turn comes at the wrong time, in every round.
+pub fn warm_free_memory(bytes: usize) {
+    let (mut file, piece) = (tempfile::tempfile().unwrap(), vec![0; LARGE]);
+    (0..bytes / LARGE).for_each(|_| file.write_all(&piece).unwrap());
 }
 
 /// Drops a synced file from the page cache.

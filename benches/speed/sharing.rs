@@ -5,12 +5,14 @@ use std::thread;
 
 use crate::data::RANDOM;
 use crate::drive::{Drive, serve};
-use crate::recorder::{LARGE, Recorder, block};
+use crate::recorder::{LARGE, Recorder, block, warm_free_memory};
 use crate::report::Target::AtLeast;
 use crate::report::{Report, rate, rounds, seconds};
-use crate::streams::LARGE_BLOCKS;
 
 const ROUNDS: usize = 7;
+const WRITES: usize = (1 << 30) / LARGE;
+/// Reading is so quick that fewer would end before the scheduler has spread the threads.
+const READS: usize = 8 * WRITES;
 
 pub fn four_vms(report: &mut Report) {
     let [write_alone, read_alone, write, read, write_share, read_share] = rounds(ROUNDS, || {
@@ -33,12 +35,13 @@ pub fn four_vms(report: &mut Report) {
 fn stream_together<const N: usize>(pool: &[u8]) -> ([f64; 2], [f64; 2]) {
     let daemon = serve("lto-7", N as u16);
     let mut drives = Drive::attach::<N>(&daemon, pool);
-    let (write, written) = race(&mut drives, |_, drive, turns| {
+    warm_free_memory(WRITES * LARGE);
+    let (write, written) = race(&mut drives, WRITES, |_, drive, turns| {
         let count = turns.map(|number| drive.write(block(number, LARGE))).count();
         drive.flush();
         count
     });
-    let (read, fetched) = race(&mut drives, |vm, drive, turns| {
+    let (read, fetched) = race(&mut drives, READS, |vm, drive, turns| {
         let read = |number: usize| {
             if number.is_multiple_of(written[vm]) {
                 drive.rewind();
@@ -47,7 +50,8 @@ fn stream_together<const N: usize>(pool: &[u8]) -> ([f64; 2], [f64; 2]) {
         };
         turns.map(read).count()
     });
-    let smallest_share = |counts: [usize; N]| (counts.iter().min().unwrap() * N) as f64 / LARGE_BLOCKS as f64;
+    let smallest_share =
+        |counts: [usize; N]| (counts.iter().min().unwrap() * N) as f64 / counts.iter().sum::<usize>() as f64;
     ([write, read], [written, fetched].map(smallest_share))
 }
 
@@ -55,10 +59,11 @@ fn stream_together<const N: usize>(pool: &[u8]) -> ([f64; 2], [f64; 2]) {
 /// Returns the total rate and each VM's number of turns.
 fn race<const N: usize>(
     drives: &mut [Drive; N],
+    blocks: usize,
     run: impl Fn(usize, &mut Drive, &mut dyn Iterator<Item = usize>) -> usize + Sync,
 ) -> (f64, [usize; N]) {
     let (drawn, mut counts) = (AtomicUsize::new(0), [0; N]);
-    let turns = || (0..).take_while(|_| drawn.fetch_add(1, Ordering::Relaxed) < LARGE_BLOCKS);
+    let turns = || (0..).take_while(|_| drawn.fetch_add(1, Ordering::Relaxed) < blocks);
     let time = seconds(|| {
         thread::scope(|scope| {
             for (vm, (drive, count)) in drives.iter_mut().zip(&mut counts).enumerate() {
@@ -67,5 +72,5 @@ fn race<const N: usize>(
             }
         })
     });
-    (rate(LARGE_BLOCKS * LARGE, time), counts)
+    (rate(blocks * LARGE, time), counts)
 }

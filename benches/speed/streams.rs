@@ -11,9 +11,11 @@ use crate::report::{Report, Samples, rounds};
 use crate::support::*;
 use crate::tgt::Tgt;
 
-pub const LARGE_BLOCKS: usize = (1 << 30) / LARGE;
-const SMALL_BLOCKS: usize = (256 << 20) / SMALL;
-const ROUNDS: usize = 7;
+/// Many short rounds, so that what disturbs the machine every few seconds spares most of them.
+pub const ROUNDS: usize = 21;
+pub const LARGE_BLOCKS: usize = (256 << 20) / LARGE;
+pub const SMALL_BLOCKS: usize = (32 << 20) / SMALL;
+const COLD_BLOCKS: usize = (1 << 30) / LARGE;
 
 pub fn real_files(report: &mut Report) {
     report.heading("Real files, 256 KiB blocks");
@@ -85,14 +87,14 @@ pub fn encryption(report: &mut Report) {
 pub fn cold(report: &mut Report) {
     let daemon = serve("lto-7", 1);
     let ([mut drive], mut plain) = (Drive::attach(&daemon, &REAL_FILES), PlainFile::new(&RANDOM));
-    drive.write_file(LARGE, LARGE_BLOCKS);
+    drive.write_file(LARGE, COLD_BLOCKS);
     let stored_blocks = used(&daemon) as usize / LARGE;
     plain.write_file(LARGE, stored_blocks);
     let [ours, file] = rounds(ROUNDS, || {
         ["data", "index"]
             .iter()
             .for_each(|kind| evict(&File::open(daemon.path(&format!("cartridges/T0/0.{kind}"))).unwrap()));
-        let ours = drive.read_file(&REAL_FILES, LARGE, LARGE_BLOCKS) * stored_blocks as f64 / LARGE_BLOCKS as f64;
+        let ours = drive.read_file(&REAL_FILES, LARGE, COLD_BLOCKS) * stored_blocks as f64 / COLD_BLOCKS as f64;
         evict(&plain.file);
         [ours, plain.read_file(&RANDOM, LARGE, stored_blocks)]
     });
