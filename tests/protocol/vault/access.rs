@@ -65,6 +65,17 @@ fn keys_come_from_the_environment_or_from_the_usual_files() {
 }
 
 #[test]
+fn a_wrong_key_is_reported_at_the_first_try_every_time() {
+    let vault = Vault::new();
+    let host = vault.host();
+    for tries in 1..=50 {
+        let outcome = Outcome::of(host.command("vault list").env("AWS_SECRET_ACCESS_KEY", "a-wrong-secret"));
+        refuses(outcome, &["403 SignatureDoesNotMatch"]);
+        assert_eq!(vault.proxy.seen().len(), tries);
+    }
+}
+
+#[test]
 fn tls_is_verified_and_a_private_ca_can_be_named() {
     let vault = Vault::new();
     let host = appended(vault.host(), "b|");

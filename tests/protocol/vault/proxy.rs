@@ -134,12 +134,13 @@ impl Proxy {
             seen.head = unconditional_put(&seen);
         }
         let request = [seen.head.as_bytes(), b"connection: close\r\n\r\n", &body].concat();
-        let (mut store, mut reply) = (TcpStream::connect(("127.0.0.1", Store::shared().port))?, Vec::new());
+        let mut store = TcpStream::connect(("127.0.0.1", Store::shared().port))?;
         if action == Action::CutRequest {
             return store.write_all(&request[..request.len() / 2]);
         }
         store.write_all(&request)?;
-        store.read_to_end(&mut reply)?;
+        let (head, body) = read_message(&store)?;
+        let mut reply = [head.as_bytes(), b"\r\n", &body].concat();
         match action {
             Action::CutReply => reply.truncate(reply.len() / 2),
             Action::LoseReply => reply.clear(),
@@ -156,19 +157,28 @@ impl Proxy {
     }
 }
 
-fn read_request(client: &TcpStream) -> io::Result<(Seen, Vec<u8>)> {
-    let (mut reader, mut head) = (BufReader::new(client), String::new());
+/// The head, without its empty line, and the body. It goes by the stated length, not by the end of the stream:
+/// after a quick reply SeaweedFS may leave the connection open for minutes, in spite of `connection: close`.
+fn read_message(stream: &TcpStream) -> io::Result<(String, Vec<u8>)> {
+    let (mut reader, mut head) = (BufReader::new(stream), String::new());
     while !head.ends_with("\r\n\r\n") {
         if reader.read_line(&mut head)? == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
     }
     head.truncate(head.len() - 2);
-    let size = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).unwrap_or(0);
+    let fields = head.to_ascii_lowercase();
+    assert!(!fields.contains("\ntransfer-encoding:"), "the proxy cannot read chunks: {head}");
+    let size = fields.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).unwrap_or(0);
     let mut body = vec![0; size];
     reader.read_exact(&mut body)?;
+    Ok((head, body))
+}
+
+fn read_request(client: &TcpStream) -> io::Result<(Seen, Vec<u8>)> {
+    let (head, body) = read_message(client)?;
     let [method, path] = [0, 1].map(|place| head.split([' ', '?']).nth(place).unwrap().to_owned());
-    Ok((Seen { method, path, head, size }, body))
+    Ok((Seen { method, path, head, size: body.len() }, body))
 }
 
 /// The conditions were signed, so it takes a new signature.
