@@ -130,8 +130,8 @@ impl Portal {
                 let (portal, target) = (self.clone(), connection.target);
                 Threads::serve(connection, receiver, Box::new(move || portal.close_target(target)));
             }
-            // Port scanners and health checks do that.
-            Err(Violation::Closed) => outbox.hang_up(Violation::Closed),
+            // Port scanners and health checks do that. With a reason, it was this end that hung up.
+            Err(Violation::Closed) if outbox.reason().is_none() => outbox.hang_up(Violation::Closed),
             Err(violation) => {
                 outbox.hang_up(violation);
                 log::warn!(target: LOG, "{} did not log in: {}", addresses.peer, outbox.reason().unwrap_or_default());

@@ -8,10 +8,10 @@ use super::*;
 fn a_flood_of_idle_connections_keeps_nobody_out_and_does_not_stay() {
     let portal = Portal::new();
     let mut idle: Vec<Initiator> = (0..300).map(|_| Initiator::connect(portal.ports[0])).collect();
-    idle.iter_mut().for_each(|peer| _ = peer.socket.write(&[0x43]));
+    idle[150..].iter_mut().for_each(|peer| _ = peer.socket.write(&[0x43]));
     portal.log_in("a").send(rewind()).good();
     idle[..170].iter_mut().for_each(Initiator::wait_for_hangup);
-    assert!(portal.log().contains("too many are logging in"));
+    wait_until("each is logged", || portal.log().matches("too many are logging in").count() >= 170);
 
     let portal = Portal::with("timeout = '1s'");
     Initiator::connect(portal.ports[0]).wait_for_hangup();
