@@ -20,6 +20,7 @@ mod jobs;
 mod label;
 pub mod mhvtl;
 mod name;
+mod noise;
 mod partition;
 mod random;
 mod receipt;

@@ -34,6 +34,23 @@ fn compression_resumes_at_once_after_data_that_does_not_shrink() {
 }
 
 #[test]
+fn a_long_block_that_only_looks_random_in_most_places_still_shrinks() {
+    let drive = Drive::new("lto-7");
+    let long = |piece: &[u8]| piece.iter().copied().cycle().take(1 << 18).collect::<Vec<u8>>();
+    assert!(stored_size(&drive, &long(&Vec::from_iter(0..=255))) < 2_000);
+    assert!(stored_size(&drive, &long(&noise(1, 4096))) < 70_000);
+    // A tenth is zeros: in one piece at any place, or at the end of every page.
+    for start in (0..230_000).step_by(10_000) {
+        let mut block = noise(2, 1 << 18);
+        block[start..][..26_000].fill(0);
+        assert!(stored_size(&drive, &block) < 240_000, "at {start}");
+    }
+    let mut block = noise(3, 1 << 18);
+    block.chunks_mut(4096).for_each(|page| page[3696..].fill(0));
+    assert!(stored_size(&drive, &block) < 250_000);
+}
+
+#[test]
 fn a_block_over_8_mib_is_stored_as_it_is() {
     let drive = Drive::new("dlt-s4");
     assert!(stored_size(&drive, &vec![0; 8 << 20]) < 40_000);
