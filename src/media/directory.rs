@@ -1,14 +1,14 @@
 //! The file operations that durable state is made of. Tests replay them to simulate power loss.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
-use std::io;
+use std::io::{self, IoSlice};
 use std::ops::Range;
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::fs::{Access, Advice, CWD, FallocateFlags, RenameFlags, access, fadvise, fallocate, renameat_with};
-use rustix::io::Errno;
+use rustix::io::{Errno, pwritev};
 
 use super::error::{Error, PathContext, Result};
 use super::writeback::WritebackFile;
@@ -40,6 +40,10 @@ pub trait StoredFile: Send + Sync {
     fn resize(&self, size: u64) -> Result;
     fn read(&self, offset: u64, buffer: &mut [u8]) -> Result;
     fn write(&self, offset: u64, bytes: &[u8]) -> Result;
+    /// Writes `second` behind `first`, in one call where it can.
+    fn write_both(&self, offset: u64, first: &[u8], second: &[u8]) -> Result {
+        self.write(offset, &[first, second].concat())
+    }
     fn sync(&self) -> Result;
     /// Sets room aside for later writes, where the file system can. The size stays.
     fn reserve(&self, _bytes: Range<u64>) -> Result {
@@ -158,6 +162,21 @@ impl StoredFile for HostFile {
 
     fn write(&self, offset: u64, bytes: &[u8]) -> Result {
         self.file.write_all_at(bytes, offset).at(&self.path)
+    }
+
+    fn write_both(&self, mut offset: u64, first: &[u8], second: &[u8]) -> Result {
+        let mut pieces = &mut [IoSlice::new(first), IoSlice::new(second)][..];
+        while pieces.iter().any(|piece| !piece.is_empty()) {
+            let written = match pwritev(&**self.file, pieces, offset) {
+                Ok(0) => Err(io::ErrorKind::WriteZero.into()),
+                Err(Errno::INTR) => Ok(0),
+                outcome => outcome.map_err(io::Error::from),
+            };
+            let written = written.at(&self.path)?;
+            IoSlice::advance_slices(&mut pieces, written);
+            offset += written as u64;
+        }
+        Ok(())
     }
 
     fn sync(&self) -> Result {

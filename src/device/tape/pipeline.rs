@@ -10,7 +10,7 @@ use super::packed::PackedRun;
 use crate::media::{Block, CORES, Job, MAX_OVERHEAD, MAX_SHARED, Work, room_for};
 
 /// A shorter block is encoded sooner than it is handed over.
-const LENGTHS: RangeInclusive<usize> = 2 << 10..=MAX_SHARED;
+pub const PIPELINED_LENGTHS: RangeInclusive<usize> = 2 << 10..=MAX_SHARED;
 /// Shorter blocks go to other cores in larger batches: one that wakes often takes the core of their initiator.
 const SHORT: usize = 32 << 10;
 const MAX_BYTES: usize = 8 << 20;
@@ -27,10 +27,6 @@ impl Encoding {
             block.compress();
         }
         self.key.as_ref().map_or(Ok(()), |key| block.encrypt(&key.cipher, &key.labels))
-    }
-
-    pub fn is_worth_a_job(&self, length: usize) -> bool {
-        LENGTHS.contains(&length) && (self.compresses || self.key.is_some())
     }
 }
 

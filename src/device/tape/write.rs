@@ -3,7 +3,7 @@
 use super::buffering::with_residue;
 use super::drive::Drive;
 use super::limits::TransferLength;
-use super::pipeline::Encoding;
+use super::pipeline::{Encoding, PIPELINED_LENGTHS};
 use super::settings::guard;
 use super::volume::Overwrite;
 use crate::device::alerts::Alerts;
@@ -115,7 +115,7 @@ impl Drive {
         }
         let (encoding, margin) =
             (Encoding { compresses: self.settings.compression, key }, self.settings.warning_margin());
-        if encoding.is_worth_a_job(length) && self.volume()?.has_room_for_any(length, margin) {
+        if PIPELINED_LENGTHS.contains(&length) && self.volume()?.has_room_for_any(length, margin) {
             self.advance_pipeline()?;
             let pipeline = &mut self.volume()?.buffer.pipeline;
             let mut block = pipeline.take_buffer(length);

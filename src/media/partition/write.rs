@@ -13,10 +13,15 @@ use crate::media::error::Result;
 
 /// A stream is written in aligned pieces of this size, for which the kernel can use large pages.
 const BATCH: u64 = 256 << 10;
-/// The most that is held back. A larger record is written at once.
+/// The most that is held back.
 const MAX_PENDING: usize = 2 << 20;
 /// Write-back starts whenever this much has gathered, so that the final sync is short.
 const WRITEBACK_STEP: u64 = 8 << 20;
+
+/// The offset at which the batch with the last byte before `end` begins.
+fn last_batch(end: Position) -> u64 {
+    ((RECORDS_START + end.offset - 1) / BATCH * BATCH).saturating_sub(RECORDS_START)
+}
 
 impl Partition {
     /// Writes a block, or without one a filemark, at `at`. Whatever followed is gone.
@@ -25,23 +30,20 @@ impl Partition {
             self.truncate(at)?;
         }
         let header = Header::new(at, block.as_deref(), self.data.salt);
-        let size = block.as_ref().map_or(RECORD_HEADER, |block| block.record.len());
-        if self.pending.len() + size > MAX_PENDING {
-            self.store()?;
-        }
+        let (end, length) = (header.next(at), header.length() as u64);
+        let record = block.map_or(header.as_bytes(), |Block { record, .. }| {
+            record[..RECORD_HEADER].copy_from_slice(header.as_bytes());
+            record
+        });
+        // Of a long record, only what falls into its last batch is copied and held back.
+        let direct = if record.len() as u64 > BATCH { last_batch(end) - at.offset } else { 0 };
+        let (front, back) = record.split_at(direct as usize);
         self.index.push(at)?;
-        let length = block.as_ref().map_or(0, |block| block.length as u64);
-        match block {
-            None => self.pending.extend(header.as_bytes()),
-            Some(Block { record, .. }) => {
-                record[..RECORD_HEADER].copy_from_slice(header.as_bytes());
-                match size > MAX_PENDING {
-                    true => self.write_records(at.offset, record).inspect_err(|_| self.fall_back(at))?,
-                    false => self.pending.extend(record),
-                }
-            }
+        if !front.is_empty() || self.pending.len() + back.len() > MAX_PENDING {
+            self.store_first(self.pending.len(), front)?;
         }
-        self.end = header.next(at);
+        self.pending.extend(back);
+        self.end = end;
         self.unstored.push_back((self.end, length));
         self.uncommitted_bytes += length;
         self.note_stored(self.pending_start());
@@ -61,8 +63,7 @@ impl Partition {
 
     /// Does the work that need not hold up a command.
     pub fn store_batch(&mut self) -> Result {
-        let last_batch = (RECORDS_START + self.end.offset - 1) / BATCH * BATCH;
-        self.store_first(last_batch.saturating_sub(RECORDS_START + self.pending_start()) as usize)?;
+        self.store_first(last_batch(self.end).saturating_sub(self.pending_start()) as usize, &[])?;
         let whole_steps = self.stored.offset - self.stored.offset % WRITEBACK_STEP;
         if whole_steps > self.written_back {
             self.data.file.start_writeback();
@@ -90,16 +91,16 @@ impl Partition {
     }
 
     pub(super) fn store(&mut self) -> Result {
-        self.store_first(self.pending.len())
+        self.store_first(self.pending.len(), &[])
     }
 
-    /// If the disk takes only a part, the records that are whole in it stay.
-    fn store_first(&mut self, length: usize) -> Result {
-        if length == 0 {
+    /// Stores so much of `pending`, and `more` behind it. If the disk takes only a part, the records that are whole in it stay.
+    fn store_first(&mut self, length: usize, more: &[u8]) -> Result {
+        if length + more.len() == 0 {
             return Ok(());
         }
         let start = self.pending_start();
-        let outcome = self.write_records(start, &self.pending[..length]);
+        let outcome = self.data.file.write_both(RECORDS_START + start, &self.pending[..length], more);
         if outcome.is_ok() {
             self.pending.remove_front(length);
             self.note_stored(start + length as u64);
@@ -108,10 +109,6 @@ impl Partition {
             self.fall_back(self.stored);
         }
         outcome
-    }
-
-    fn write_records(&self, offset: u64, bytes: &[u8]) -> Result {
-        self.data.file.write(RECORDS_START + offset, bytes)
     }
 
     /// The offset at which `pending` belongs.
