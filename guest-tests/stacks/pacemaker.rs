@@ -87,7 +87,8 @@ fn without_fencing_a_hung_node_wakes_up_as_a_second_writer() {
     a.pause();
     wait_for(b, "[ -e /run/wrote ]");
     a.resume();
-    a.run("rm /run/wrote; until [ -e /run/wrote ]; do sleep 0.1; done").succeeds();
+    // The first mark may be that of a write from before the pause.
+    a.run("for mark in 1 2; do rm /run/wrote; until [ -e /run/wrote ]; do sleep 0.1; done; done").succeeds();
     daemon.judge(recorder, SINGLE_WRITER, &["split-brain", "split-brain"]);
     keep_page(&daemon, "unsafe", SINGLE_WRITER);
 }
